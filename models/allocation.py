@@ -1,0 +1,38 @@
+"""A point of problem (12) or (45)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from models.network import Vector
+
+PHASES = ("harvest_time", "sensing_time", "training_time", "upload_time")
+PER_DEVICE = ("beam_power", "transmit_power", "cpu_frequency", "bandwidth")
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """SI units, arrays in device order. Nothing here promises that the point is feasible."""
+
+    eta: float  # η
+    harvest_time: float  # τʰ
+    sensing_time: float  # τˢ
+    training_time: float  # τˡ
+    upload_time: float  # τᶜ
+    beam_power: Vector  # P
+    transmit_power: Vector  # p
+    cpu_frequency: Vector  # f
+    bandwidth: Vector | None = None  # b, under FDMA only
+
+    @property
+    def round_time(self) -> float:
+        return self.harvest_time + self.sensing_time + self.training_time + self.upload_time
+
+    def variables(self) -> dict[str, Any]:
+        """Each variable that the point has, by name: a float or an array."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            name: value.tolist() if name in PER_DEVICE else float(value)
+            for name, value in self.variables().items()
+        }

@@ -1,0 +1,1 @@
+"""Read what users wrote: scenarios, device tables and allocations, converted to SI units."""

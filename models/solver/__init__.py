@@ -1,0 +1,1 @@
+"""The way from any continuous Pyomo model to IPOPT."""
