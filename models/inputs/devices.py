@@ -1,0 +1,114 @@
+"""Devices that the user gives, whether as [[device]] tables or as rows of a device table."""
+
+import unicodedata
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from models.errors import InputError
+from models.inputs.fields import Quantity, as_list, explain, match_key, rekey
+from models.inputs.files import quoted
+from models.inputs.slips import Reading, warn_of_slips
+from models.limits import MAX_DEVICES
+
+MEASURED = ("channel_gain", "sensing_rate", "cycles_per_bit", "sensing_energy", "reward_energy")
+# A device that leaves one of these out takes the scenario's.
+HARDWARE = ("max_transmit_power", "min_cpu_frequency", "max_cpu_frequency", "cpu_coefficient")
+MAX_NAME_LENGTH = 200
+
+
+def _read_name(value: Any) -> str | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError(f"{quoted(value)} is not text. Put the name in quotes.")
+    # One line, and one spelling of each accent, so that names that look equal are equal.
+    name = " ".join(unicodedata.normalize("NFC", str(value)).split())
+    if len(name) > MAX_NAME_LENGTH:
+        raise ValueError(f"{quoted(name)} is too long. Use at most {MAX_NAME_LENGTH} characters.")
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
+        raise ValueError(f"{quoted(name)} holds a control character. Remove it.")
+    return name or None
+
+
+class Device(BaseModel):
+    """One given device, in SI units."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    name: Annotated[str | None, BeforeValidator(_read_name)] = None
+    channel_gain: Annotated[float, Quantity("ratio")]  # h
+    sensing_rate: Annotated[float, Quantity("bit/s")]  # r
+    cycles_per_bit: Annotated[float, Quantity("cycle/bit")]  # C
+    sensing_energy: Annotated[float, Quantity("J/bit", zero=True)]  # qˢ
+    reward_energy: Annotated[float, Quantity("J/bit", zero=True)]  # qʳ
+    max_transmit_power: Annotated[float | None, Quantity("W", optional=True)] = None
+    min_cpu_frequency: Annotated[float | None, Quantity("Hz", optional=True)] = None
+    max_cpu_frequency: Annotated[float | None, Quantity("Hz", optional=True)] = None
+    cpu_coefficient: Annotated[float | None, Quantity(optional=True)] = None
+
+
+class Row(NamedTuple):
+    """A device as it was written, and where, such as "devices.csv, row 3"."""
+
+    source: str
+    values: Mapping[str, Any]
+
+
+def parse_devices(entries: Any, source: str) -> dict[str, Device]:
+    """Each device in order, under the place where it was written."""
+    entries = as_list(entries)
+    check_device_count(len(entries), source)
+    rows = [_row(entry, f"{source}, device {number}") for number, entry in enumerate(entries, 1)]
+    devices = {row.source: _device(row) for row in rows}
+    _check_names(devices)
+    for key in (*MEASURED, *HARDWARE):
+        readings = (
+            Reading(row.source, row.values[key], getattr(device, key))
+            for row, device in zip(rows, devices.values(), strict=True)
+            if getattr(device, key) is not None
+        )
+        warn_of_slips(key, readings)
+    return devices
+
+
+def check_device_count(count: int, source: str) -> None:
+    if count == 0:
+        raise InputError(f"{source}: lists no device. Add one, or leave the list out to draw them.")
+    if count > MAX_DEVICES:
+        raise InputError(
+            f"{source}: has more than the limit of {MAX_DEVICES:,} devices. Use fewer."
+        )
+
+
+def _row(entry: Any, source: str) -> Row:
+    if isinstance(entry, Row):
+        return entry
+    if isinstance(entry, Device):
+        return Row(source, dict(entry))
+    if not isinstance(entry, Mapping):
+        raise InputError(
+            f"{source}: {quoted(entry)} is not a device. Write a [[device]] table with "
+            f"{', '.join(MEASURED)}; the number of devices to draw is the key devices."
+        )
+    keys = Device.model_fields
+    return Row(source, rekey(entry, lambda key: match_key(key, keys, source), source))
+
+
+def _device(row: Row) -> Device:
+    try:
+        return Device.model_validate(row.values)
+    except ValidationError as error:
+        raise explain(error, lambda _: row.source) from None
+
+
+def _check_names(devices: Mapping[str, Device]) -> None:
+    owners: dict[str, str] = {}
+    for number, (source, device) in enumerate(devices.items(), 1):
+        name = device.name or str(number)
+        if owners.setdefault(name, source) != source:
+            raise InputError(
+                f"{source}, name: {quoted(name)} is a duplicate of the name at {owners[name]}. "
+                "Rename or remove one of the two."
+            )

@@ -1,0 +1,186 @@
+"""A scenario: every setting, validated and in SI units. The defaults are section V-A's."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from models.errors import InputError
+from models.inputs import fields
+from models.inputs.devices import Device, parse_devices
+from models.inputs.fields import Choice, Count, Limit, Quantity, Range, Share
+from models.inputs.slips import Reading, warn, warn_of_slips
+from models.inputs.units import si_symbol, to_si
+from models.limits import MAX_ANTENNAS, MAX_DEVICES
+from models.network import PptRule
+
+LineOfSight = Literal["unit-norm", "unit-modulus"]
+Interval = tuple[float, float]
+
+_PPT_RULES = Choice(get_args(PptRule), {"1/h": "inverse-gain", "h": "gain"})
+# sensing_rate_range is not among them: it also sets FTD's preset.
+_ONLY_FOR_DRAWS = (
+    "antennas", "rician_factor", "line_of_sight", "reference_gain", "path_loss_exponent",
+    "distance_range", "cycles_per_bit_range", "sensing_energy_range", "reward_energy_range",
+)  # fmt: skip
+
+
+class Scenario(BaseModel):
+    """`Scenario()` is the paper's setting; `Scenario(bandwidth="1 MHz")` changes one value."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    devices: Annotated[int, Count(MAX_DEVICES)] = 10  # N
+    antennas: Annotated[int, Count(MAX_ANTENNAS)] = 4  # Nₐ
+    power_budget: Annotated[float, Quantity("W")] = to_si("42 dBm", "W")  # P₀
+    max_transmit_power: Annotated[float, Quantity("W")] = 0.01  # p_max
+    bandwidth: Annotated[float, Quantity("Hz")] = 500e3  # B
+    noise_density: Annotated[float, Quantity("W/Hz")] = 1e-14  # n₀
+    min_cpu_frequency: Annotated[float, Quantity("Hz")] = 0.1e9  # f_min
+    max_cpu_frequency: Annotated[float, Quantity("Hz")] = 2e9  # f_max
+    cpu_coefficient: Annotated[float, Quantity()] = 1e-28  # ζ
+    harvest_efficiency: Annotated[float, Share(whole=True)] = 0.9  # φ
+    model_size: Annotated[float, Quantity("bit")] = 28.1e3  # s
+    required_data: Annotated[float, Quantity("bit")] = 100e3  # D₀
+
+    reference_gain: Annotated[float, Quantity("ratio")] = 5e-4  # ḡ at 1 m
+    path_loss_exponent: Annotated[float, Quantity()] = 2.0
+    distance_range: Annotated[Interval, Range("m")] = (1.0, 5.0)
+    sensing_rate_range: Annotated[Interval, Range("bit/s")] = (1e6, 5e6)
+    cycles_per_bit_range: Annotated[Interval, Range("cycle/bit")] = (10.0, 20.0)
+    sensing_energy_range: Annotated[Interval, Range("J/bit", zero=True)] = (1e-12, 1e-11)
+    reward_energy_range: Annotated[Interval, Range("J/bit", zero=True)] = (1e-12, 1e-11)
+
+    # The paper gives no value for these: the defaults are assumptions.
+    smoothness: Annotated[float, Quantity()] = 4.0  # L
+    strong_convexity: Annotated[float, Quantity()] = 2.0  # γ
+    step_size: Annotated[float, Quantity()] = 1 / 4  # δ
+    xi: Annotated[float, Quantity()] = 1 / 3  # ξ
+    global_accuracy: Annotated[float, Share()] = 1e-3  # ε₀
+    rician_factor: Annotated[float, Quantity("ratio", zero=True)] = 3.0  # K
+    line_of_sight: Annotated[LineOfSight, Choice(get_args(LineOfSight))] = "unit-norm"
+    source_energy_limit: Annotated[float | None, Limit("J")] = None  # E_max
+    fla_accuracy: Annotated[float, Share()] = 0.25
+    ftd_sensing_time: Annotated[float | None, Quantity("s", optional=True)] = None
+    ppt_rule: Annotated[PptRule, _PPT_RULES] = "inverse-gain"
+
+    device: tuple[Device, ...] | None = None
+
+    def __init__(self, sources: Mapping[str, str] | None = None, /, **values: Any) -> None:
+        """`sources` says where each new value came from. The others have had their warnings."""
+        values = canonical_keys(values, "scenario")
+        sources = dict.fromkeys(values, "scenario") if sources is None else sources
+        given: dict[str, Device] = {}
+        if "device" in sources and not fields.is_none(values["device"]):
+            given = parse_devices(values["device"], sources["device"])
+        if "device" in sources:
+            values["device"] = tuple(given.values()) or None
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise fields.explain(error, lambda key: sources.get(key, "scenario")) from None
+        if self.device and "devices" not in values:
+            vars(self)["devices"] = len(self.device)  # derived, so not in model_fields_set
+        self._check_together(sources)
+        self._check_devices(sources, given)
+        self._warn(sources, values)
+
+    def updated(self, mapping: Mapping[str, Any], source: str = "--set") -> "Scenario":
+        """A copy with these settings changed, validated again."""
+        changes = canonical_keys(mapping, source)
+        kept = {key: getattr(self, key) for key in self.model_fields_set}
+        return Scenario(dict.fromkeys(changes, source), **(kept | changes))
+
+    def to_json(self) -> dict[str, Any]:
+        """Every setting, in SI units. It loads again to an equal scenario."""
+        content = self.model_dump(mode="json", exclude={"device"})
+        if self.device:
+            content["device"] = [device.model_dump(exclude_none=True) for device in self.device]
+        return content
+
+    def _cite(self, key: str, sources: Mapping[str, str]) -> str:
+        source = sources.get(key, "scenario" if key in self.model_fields_set else "default")
+        return f"{key} = {getattr(self, key):.12g} ({source})"
+
+    def _check_together(self, sources: Mapping[str, str]) -> None:
+        def refuse(key: str, rule: str, mend: str, *others: str) -> InputError:
+            rest = " and ".join(self._cite(other, sources) for other in others)
+            return InputError(f"{self._cite(key, sources)} breaks {rule}, with {rest}. {mend}.")
+
+        smoothness, convexity = self.smoothness, self.strong_convexity
+        if convexity > smoothness:
+            mend = f"Give a strong_convexity of at most {smoothness:.12g}, or raise smoothness"
+            raise refuse("strong_convexity", "γ ≤ L", mend, "smoothness")
+        # Both forms, since rounding can pass one and still leave ν dividing by zero.
+        if self.step_size >= 2 / smoothness or self.step_size * smoothness >= 2:
+            mend = f"Give a step_size below {2 / smoothness:.12g}"
+            raise refuse("step_size", "δ < 2/L", mend, "smoothness")
+        if self.xi >= convexity / smoothness:
+            mend = f"Give an xi below {convexity / smoothness:.12g}"
+            raise refuse("xi", "ξ < γ/L", mend, "strong_convexity", "smoothness")
+        if self.min_cpu_frequency > self.max_cpu_frequency and not self.device:
+            mend = "Lower the first or raise the second"
+            raise refuse("min_cpu_frequency", "f_min ≤ f_max", mend, "max_cpu_frequency")
+        for distance in self.distance_range:
+            log_gain = math.log(self.reference_gain) - self.path_loss_exponent * math.log(distance)
+            if not math.log(fields.SMALLEST) <= log_gain <= math.log(fields.LARGEST):
+                rule = f"the limits on a gain at {distance:g} m"
+                mend = "Check both, and distance_range"
+                raise refuse("path_loss_exponent", rule, mend, "reference_gain")
+
+    def _check_devices(self, sources: Mapping[str, str], given: Mapping[str, Device]) -> None:
+        if not self.device:
+            return
+        if self.devices != len(self.device):
+            raise InputError(
+                f"{self._cite('devices', sources)} contradicts the {len(self.device)} given in "
+                f"{sources.get('device', 'the scenario')}. Leave devices out, or change the list."
+            )
+        places = list(given) or [f"device {number + 1}" for number in range(self.devices)]
+        for place, device in zip(places, self.device, strict=True):
+            lowest = device.min_cpu_frequency or self.min_cpu_frequency
+            highest = device.max_cpu_frequency or self.max_cpu_frequency
+            if lowest > highest:
+                low, high = (
+                    f"{key} = {own:.12g}"
+                    if (own := getattr(device, key))
+                    else self._cite(key, sources)
+                    for key in ("min_cpu_frequency", "max_cpu_frequency")
+                )
+                raise InputError(
+                    f"{place}: {low} is above {high}. Lower the first or raise the second."
+                )
+
+    def _warn(self, sources: Mapping[str, str], written: Mapping[str, Any]) -> None:
+        for key, source in sources.items():
+            value, kind = getattr(self, key), fields.kind_of(Scenario, key)
+            if self.device and key in _ONLY_FOR_DRAWS:
+                if value != Scenario.model_fields[key].default:
+                    warn(f"{source}, {key}: has no effect, since the devices are given, not drawn.")
+            elif isinstance(kind, Range):
+                ends = zip(kind.ends(written[key]), value, strict=False)
+                warn_of_slips(key, [Reading(source, *end) for end in ends])
+            elif isinstance(value, float):
+                warn_of_slips(key, [Reading(source, written[key], value)])
+
+
+def canonical_key(key: str, source: str) -> str:
+    """The setting that a key names, whatever its case, spaces and hyphens."""
+    return fields.match_key(key, Scenario.model_fields, source)
+
+
+def canonical_keys(values: Mapping[str, Any], source: str) -> dict[str, Any]:
+    def match(key: str) -> str:
+        name = canonical_key(key, source)
+        # [[devices]] can only mean [[device]].
+        lists_devices = any(isinstance(item, Mapping) for item in fields.as_list(values[key]))
+        return "device" if name == "devices" and lists_devices else name
+
+    return fields.rekey(values, match, source)
+
+
+def setting_unit(key: str) -> str:
+    """The SI unit of a setting, or "" if it has none."""
+    kind = fields.kind_of(Scenario, canonical_key(key, "scenario"))
+    return si_symbol(kind.unit) if isinstance(kind, Quantity) else ""
