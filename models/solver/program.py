@@ -1,0 +1,165 @@
+"""A Pyomo model as arrays and functions, with exact sparse first and second derivatives."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pyomo.core as pyo
+from scipy import sparse
+
+from models.errors import InputError
+from models.network import Vector
+from models.solver.translate import Translator
+
+_DENSE_ROW = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """Typical sizes. The solver sees each variable, constraint and the objective divided by one."""
+
+    variables: Vector
+    constraints: Vector
+    objective: float = 1.0
+
+
+class Program:
+    """minimise sense·f(x) subject to lower ≤ x ≤ upper, constraint_lower ≤ g(x) ≤ constraint_upper.
+
+    x holds the free variables that an active component uses, and `sense` is −1 for a maximum.
+    The derivatives are built here, once. After changing bounds or `live` parameters in the model,
+    call `refresh`.
+    """
+
+    def __init__(self, model: Any, live: Iterable[Any] = ()) -> None:
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        if len(objectives) != 1:
+            found = ", ".join(objective.name for objective in objectives[:5]) or "none"
+            raise InputError(f"the model needs one active objective; it has: {found}.")
+        self.sense = 1.0 if objectives[0].is_minimizing() else -1.0
+        self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+
+        translator = Translator(live)
+        objective = translator.translate(objectives[0].expr, objectives[0])
+        bodies = [translator.translate(row.body, row) for row in self.constraints]
+        self.variables = translator.variables
+        self._parameters = translator.parameters
+
+        # The model's own expressions, for whoever needs more than derivatives at a point.
+        self.symbols = _column(translator.variable_symbols)
+        self.objective_expression = objective
+        self.constraint_expressions = _column(bodies)
+        self._build_functions(_column(translator.parameter_symbols))
+        self.unscaled = Scaling(np.ones(len(self.variables)), np.ones(len(bodies)))
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Read the bounds, limits and live parameters from the model."""
+        self.lower, self.upper = _limits([variable.bounds for variable in self.variables])
+        self.constraint_lower, self.constraint_upper = _limits(
+            [(row.lb, row.ub) for row in self.constraints]
+        )
+        self._parameter_values = np.array([item.value for item in self._parameters], dtype=float)
+
+    def _build_functions(self, parameters: ca.SX) -> None:
+        """The functions take scaled variables, and the scales among their parameters."""
+        count, rows = self.symbols.numel(), self.constraint_expressions.numel()
+        x, x_scale = ca.SX.sym("x", count), ca.SX.sym("x_scale", count)
+        f_weight, g_weight = ca.SX.sym("f_weight"), ca.SX.sym("g_weight", rows)
+        f, g = ca.substitute(
+            [self.objective_expression, self.constraint_expressions], [self.symbols], [x * x_scale]
+        )
+        f, g = ca.densify(f * f_weight), ca.densify(g * g_weight)
+        inputs = [x, ca.vertcat(parameters, x_scale, f_weight, g_weight)]
+        factor, multipliers = ca.SX.sym("factor"), ca.SX.sym("multipliers", rows)
+        hessian = ca.triu(ca.hessian(factor * f + ca.dot(multipliers, g), x)[0])
+        self.functions = {
+            "objective": ca.Function("objective", inputs, [f]),
+            "constraints": ca.Function("constraints", inputs, [g]),
+            "gradient": ca.Function("gradient", inputs, [ca.densify(ca.gradient(f, x))]),
+            "jacobian": ca.Function("jacobian", inputs, [_sparse_jacobian(g, x)]),
+            "hessian": ca.Function("hessian", [*inputs, factor, multipliers], [hessian]),
+        }
+        self.buffers = {name: Buffered(function) for name, function in self.functions.items()}
+
+    def parameter_vector(self, scaling: Scaling) -> Vector:
+        """The second argument of every function in `functions`."""
+        weights = [[self.sense / scaling.objective], 1 / scaling.constraints]
+        return np.concatenate([self._parameter_values, scaling.variables, *weights])
+
+    def _evaluate(self, name: str, x: Vector, *others: Any) -> Vector:
+        return self.buffers[name](x, self.parameter_vector(self.unscaled), *others).copy()
+
+    def cost(self, x: Vector) -> float:
+        """sense·f(x), which is always minimised. NaN outside a function's domain."""
+        return float(self._evaluate("objective", x)[0])
+
+    def gradient(self, x: Vector) -> Vector:
+        """Of the cost."""
+        return self._evaluate("gradient", x)
+
+    def bodies(self, x: Vector) -> Vector:
+        return self._evaluate("constraints", x)
+
+    def jacobian(self, x: Vector) -> sparse.csr_array:
+        return self.buffers["jacobian"].matrix(self._evaluate("jacobian", x))
+
+    def lagrangian_gradient(self, x: Vector, multipliers: Vector) -> Vector:
+        """Of cost + multipliers·g."""
+        pattern = self.buffers["jacobian"]
+        terms = self._evaluate("jacobian", x) * multipliers[pattern.rows]
+        return self.gradient(x) + np.bincount(pattern.columns, terms, minlength=len(x))
+
+    def hessian(self, x: Vector, multipliers: Vector, factor: float = 1.0) -> sparse.csr_array:
+        """Of factor·cost + multipliers·g, both triangles."""
+        upper = self.buffers["hessian"].matrix(self._evaluate("hessian", x, factor, multipliers))
+        return sparse.csr_array(upper + sparse.triu(upper, k=1).T)
+
+
+class Buffered:
+    """A CasADi function that reads and writes NumPy memory, far cheaper than an ordinary call."""
+
+    def __init__(self, function: ca.Function) -> None:
+        self._buffer, self.run = function.buffer()
+        self.inputs = [np.zeros(function.nnz_in(index)) for index in range(function.n_in())]
+        self.output = np.zeros(function.nnz_out(0))
+        for index, array in enumerate(self.inputs):
+            self._buffer.set_arg(index, memoryview(array))
+        self._buffer.set_res(0, memoryview(self.output))
+        self.shape = function.size_out(0)
+        rows, columns = function.sparsity_out(0).get_triplet()
+        self.rows, self.columns = np.array(rows, dtype=int), np.array(columns, dtype=int)
+
+    def __call__(self, *arguments: Any) -> Vector:
+        """The nonzeros, in memory that the next call overwrites."""
+        for array, argument in zip(self.inputs, arguments, strict=True):
+            array[:] = argument
+        self.run()
+        return self.output
+
+    def matrix(self, nonzeros: Vector) -> sparse.csr_array:
+        return sparse.csr_array((nonzeros, (self.rows, self.columns)), shape=self.shape)
+
+
+def _sparse_jacobian(g: ca.SX, x: ca.SX) -> ca.SX:
+    """With a dense row (a budget) and a dense column (a shared time), forward and reverse mode
+    both need a sweep a variable. Taken apart, each part needs only a few."""
+    if g.numel() == 0 or x.numel() <= _DENSE_ROW:
+        return ca.jacobian(g, x)
+    rows = np.array(ca.jacobian_sparsity(g, x).row(), dtype=int)
+    is_dense = np.bincount(rows, minlength=g.numel()) > _DENSE_ROW
+    parts = [np.flatnonzero(is_dense), np.flatnonzero(~is_dense)]
+    stacked = ca.vertcat(*(ca.jacobian(g[part.tolist()], x) for part in parts if part.size))
+    return stacked[np.argsort(np.concatenate(parts)).tolist(), :]
+
+
+def _column(entries: list[ca.SX]) -> ca.SX:
+    return ca.vertcat(*entries) if entries else ca.SX(0, 1)
+
+
+def _limits(pairs: list[tuple[float | None, float | None]]) -> tuple[Vector, Vector]:
+    lower = [-np.inf if low is None else low for low, _ in pairs]
+    upper = [np.inf if high is None else high for _, high in pairs]
+    return np.array(lower, dtype=float), np.array(upper, dtype=float)
