@@ -1,0 +1,213 @@
+"""The commands and their options. Standard library only, so that --help is instant."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from models import limits
+from verify import __version__
+from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE
+
+METHODS = ("ipopt", "sca", "joint-sca", "convex")
+SCHEMES = ("s2fl", "ftd", "fla", "ppt", "eba")
+
+_EXIT_STATUS = (
+    "Exit status: 0 it ran and the claim holds; 1 the claim does not hold or is unconfirmed, the "
+    "scenario is infeasible, or a gap exceeds --max-gap; 2 bad input; 3 a solver left no result."
+)
+
+
+def _whole(least: int, most: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.strip().isdecimal() and len(text) < 30 and least <= int(text) <= most):
+            raise argparse.ArgumentTypeError(
+                f"{text!r} will not do. Give a whole number from {least} to {most:,}."
+            )
+        return int(text)
+
+    return parse
+
+
+def _real(least: float, most: float, example: str) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not least <= value <= most:
+            raise argparse.ArgumentTypeError(
+                f"{text!r} will not do. Give a number from {least:g} to {most:g}, as in {example}."
+            )
+        return value
+
+    return parse
+
+
+def _list_of(known: tuple[str, ...]) -> Callable[[str], tuple[str, ...]]:
+    def parse(text: str) -> tuple[str, ...]:
+        names = tuple(dict.fromkeys(name.strip().lower() for name in text.split(",")))
+        for name in names:
+            if name not in known:
+                raise argparse.ArgumentTypeError(
+                    f"{name!r} is unknown. Choose from {','.join(known)}, with commas between."
+                )
+        return names
+
+    return parse
+
+
+def _choice(help: str, *choices: str) -> dict[str, Any]:
+    return {"choices": choices, "type": str.lower, "help": help}
+
+
+def _value(metavar: str, kind: Callable[[str], Any], help: str) -> dict[str, Any]:
+    return {"metavar": metavar, "type": kind, "help": help}
+
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "--set": {
+        "action": "append",
+        "dest": "settings",
+        "metavar": "KEY=VALUE",
+        "help": "override a scenario key, as in --set 'power_budget=40 dBm'; may be repeated",
+    },
+    "--device-table": _value("FILE", Path, "devices from a CSV, TSV or xlsx file"),
+    "--access": _choice("how devices upload", "fdma", "noma", "both"),
+    "--scheme": _choice("the free problem s2fl, or a baseline", *SCHEMES),
+    "--methods": _value("LIST", _list_of(METHODS), f"any of {','.join(METHODS)}"),
+    "--starts": _value("K", _whole(1, limits.MAX_STARTS), "starts for IPOPT"),
+    "--draws": _value("M", _whole(1, limits.MAX_DRAWS), "networks to draw"),
+    "--draw": _value("K", _whole(0, limits.MAX_DRAWS - 1), "which drawn network, counted from 0"),
+    "--seed": _value("S", _whole(0, 2**64 - 1), "seed of the draws and the starts"),
+    "--jobs": _value(
+        "J", _whole(1, limits.MAX_JOBS), "processes (default: all cores on long runs)"
+    ),
+    "--scheduler": _value("ADDRESS", str, "run on this Dask scheduler (needs the dask extra)"),
+    "--ipopt": _choice("which build of IPOPT runs", "auto", "cyipopt", "casadi"),
+    "--epsilon": _value("E", _real(1e-12, 0.5, "1e-3"), "ε of the stopping rule (43)"),
+    "--tolerance": _value("T", _real(1e-12, 1e-2, "1e-6"), "largest relative violation accepted"),
+    "--gap-tolerance": _value("G", _real(1e-12, 0.1, "1e-4"), "largest gap that counts as optimal"),
+    "--max-gap": _value("G", _real(0, 1e9, "0.05 for 5 per cent"), "exit 1 if a gap exceeds G"),
+    "--format": _choice(
+        "default: table, or by the ending of --output", "table", "markdown", "latex", "csv", "json"
+    ),
+    "--output": _value("FILE", Path, "write here, not to standard output"),
+}
+_SCENARIO = {"set": None, "device_table": None, "seed": 0, "ipopt": "auto"}
+_PARALLEL = {"jobs": None, "scheduler": None}
+_TOLERANCES = {"tolerance": VIOLATION_TOLERANCE, "gap_tolerance": GAP_TOLERANCE}
+_RESULT = {"format": None, "output": None}
+_SCENARIO_HELP = "a TOML or JSON scenario (default: the paper's setting)"
+
+
+def _add(parser: argparse.ArgumentParser, **defaults: Any) -> None:
+    for name, default in defaults.items():
+        flag = "--" + name.replace("_", "-")
+        spec = dict(_OPTIONS[flag], default=default)
+        if default is not None:
+            spec["help"] += f" (default: {default})"
+        parser.add_argument(flag, **spec)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="s2fl-verify",
+        description="Tells whether an optimisation result can be believed. Also runs as "
+        "python -m verify.",
+        epilog=_EXIT_STATUS,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"s2fl-verify {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, job: str, more: str = "") -> argparse.ArgumentParser:
+        about = f"{job[0].upper()}{job[1:]}. {more}"
+        return commands.add_parser(
+            name, help=job, description=about, epilog=_EXIT_STATUS, allow_abbrev=False
+        )
+
+    compare = command("compare", "run the methods on the same networks; print gaps and verdicts")
+    compare.add_argument("scenario", nargs="?", type=Path, metavar="SCENARIO", help=_SCENARIO_HELP)
+    _add(compare, access="both", scheme="s2fl", methods=",".join(METHODS), starts=32, draws=1)
+    _add(compare, epsilon=1e-3, max_gap=None, **_SCENARIO, **_TOLERANCES, **_PARALLEL, **_RESULT)
+
+    check = command(
+        "check",
+        "judge an allocation that someone else computed",
+        "Access, scheme, seed and draw are taken from the file where it says them. Otherwise an "
+        "allocation with bandwidths is FDMA, and the rest are s2fl, 0 and 0.",
+    )
+    check.add_argument("scenario", type=Path, metavar="SCENARIO", help="a TOML or JSON scenario")
+    check.add_argument(
+        "allocation",
+        type=Path,
+        metavar="ALLOCATION",
+        help="JSON, TOML, .mat, or one of our results",
+    )
+    check.add_argument("--access", **_choice("how devices upload", "fdma", "noma"))
+    check.add_argument("--method", **_choice("whose point to take from a compare result", *METHODS))
+    _add(check, scheme=None, draw=None, **_SCENARIO | {"seed": None}, **_TOLERANCES, **_RESULT)
+
+    certify = command("certify", "find the global optimum and write its certificate")
+    certify.add_argument("scenario", nargs="?", type=Path, metavar="SCENARIO", help=_SCENARIO_HELP)
+    certify.add_argument("--output", required=True, **_value("FILE", Path, "the certificate"))
+    certify.add_argument("--access", default="fdma", **_choice("default: fdma", "fdma", "noma"))
+    _add(certify, scheme="s2fl", draw=0, **_SCENARIO, gap_tolerance=GAP_TOLERANCE, format="table")
+
+    recheck = command("recheck", "confirm a certificate in ball arithmetic, with no solver")
+    recheck.add_argument("certificate", type=Path, metavar="FILE", help="written by certify")
+    _add(recheck, **_RESULT)
+
+    sweep = command("sweep", "run schemes and methods over one setting, with a plot")
+    sweep.add_argument("key", metavar="KEY", help="a scenario key, such as power_budget")
+    sweep.add_argument("values", nargs="+", metavar="VALUE", help="its values, such as 38dBm 42dBm")
+    sweep.add_argument("--scenario", **_value("FILE", Path, _SCENARIO_HELP))
+    sweep.add_argument(
+        "--scheme",
+        default=SCHEMES,
+        **_value("LIST", _list_of(SCHEMES), f"any of {','.join(SCHEMES)} (default: all)"),
+    )
+    _add(sweep, access="fdma", methods="sca,convex", starts=32, draws=20, epsilon=1e-3)
+    _add(sweep, **_SCENARIO, **_PARALLEL, format=None)
+    sweep.add_argument(
+        "--output",
+        **_value(
+            "DIR",
+            Path,
+            "folder for the plot, tables and stored work (default: sweep-KEY); a name ending in "
+            ".json, .csv, .md or .tex is a file for the result, with the plot beside it",
+        ),
+    )
+
+    report = command(
+        "report",
+        "test the paper's claims one by one, and write the report",
+        "Finished work is stored in DIR, so the same command resumes an interrupted run.",
+    )
+    report.add_argument("--output", required=True, **_value("DIR", Path, "the report's folder"))
+    report.add_argument("--quick", action="store_true", help="a preview from few draws")
+    _add(report, draws=None, set=None, seed=0, ipopt="auto", **_PARALLEL, format="table")
+
+    nlp = command(
+        "nlp",
+        "multi-start and the local-optimality check for any continuous Pyomo model",
+        "MODEL.py is run as Python, with your rights: use only files that you trust.",
+    )
+    nlp.add_argument(
+        "model",
+        metavar="MODEL.py[:NAME]",
+        help="NAME is a model, or a function that returns one (default: the file's only model)",
+    )
+    nlp.add_argument("--point", **_value("FILE", Path, "judge this point: JSON, TOML or .mat"))
+    nlp.add_argument(
+        "--global-bound", action="store_true", help="add SCIP's bound (needs the scip extra)"
+    )
+    nlp.add_argument(
+        "--time-limit",
+        default=30.0,
+        **_value("SECONDS", _real(0.1, 1e6, "30"), "for SCIP (default: 30)"),
+    )
+    _add(nlp, starts=32, seed=0, ipopt="auto", **_TOLERANCES, **_RESULT)
+    return parser

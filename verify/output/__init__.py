@@ -1,0 +1,1 @@
+"""Result records become tables, JSON and files here. Users' text stays text in every format."""
