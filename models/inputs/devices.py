@@ -1,15 +1,19 @@
 """Devices that the user gives, whether as [[device]] tables or as rows of a device table."""
 
+import re
 import unicodedata
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from models.errors import InputError
-from models.inputs.fields import Quantity, as_list, explain, match_key, rekey
+from models.inputs import fields, units
+from models.inputs.fields import Quantity, fold
 from models.inputs.files import quoted
-from models.inputs.slips import Reading, warn_of_slips
+from models.inputs.sheets import Sheet, read_sheet
+from models.inputs.slips import Reading, warn, warn_of_slips
 from models.limits import MAX_DEVICES
 
 MEASURED = ("channel_gain", "sensing_rate", "cycles_per_bit", "sensing_energy", "reward_energy")
@@ -49,6 +53,20 @@ class Device(BaseModel):
     cpu_coefficient: Annotated[float | None, Quantity(optional=True)] = None
 
 
+_UNITS = {
+    key: kind.unit
+    for key in Device.model_fields
+    if isinstance(kind := fields.kind_of(Device, key), Quantity)
+}
+# A title is a key and perhaps a unit: "Channel gain (dB)", "sensing_rate_Mbps", "… in pJ/bit".
+_TITLE = re.compile(
+    f"#? ?(?P<key>{'|'.join(key.replace('_', '[ _-]*') for key in Device.model_fields)})"
+    r"(?: ?[(\[] ?(?:in )?(?P<enclosed>.*?) ?[)\]]|[ _,/]+(?:in )?(?P<bare>.*))?",
+    re.IGNORECASE | re.ASCII,
+)
+_SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average")
+
+
 class Row(NamedTuple):
     """A device as it was written, and where, such as "devices.csv, row 3"."""
 
@@ -58,8 +76,8 @@ class Row(NamedTuple):
 
 def parse_devices(entries: Any, source: str) -> dict[str, Device]:
     """Each device in order, under the place where it was written."""
-    entries = as_list(entries)
-    check_device_count(len(entries), source)
+    entries = fields.as_list(entries)
+    _check_count(len(entries), source)
     rows = [_row(entry, f"{source}, device {number}") for number, entry in enumerate(entries, 1)]
     devices = {row.source: _device(row) for row in rows}
     _check_names(devices)
@@ -73,7 +91,7 @@ def parse_devices(entries: Any, source: str) -> dict[str, Device]:
     return devices
 
 
-def check_device_count(count: int, source: str) -> None:
+def _check_count(count: int, source: str) -> None:
     if count == 0:
         raise InputError(f"{source}: lists no device. Add one, or leave the list out to draw them.")
     if count > MAX_DEVICES:
@@ -93,14 +111,14 @@ def _row(entry: Any, source: str) -> Row:
             f"{', '.join(MEASURED)}; the number of devices to draw is the key devices."
         )
     keys = Device.model_fields
-    return Row(source, rekey(entry, lambda key: match_key(key, keys, source), source))
+    return Row(source, fields.rekey(entry, lambda key: fields.match_key(key, keys, source), source))
 
 
 def _device(row: Row) -> Device:
     try:
         return Device.model_validate(row.values)
     except ValidationError as error:
-        raise explain(error, lambda _: row.source) from None
+        raise fields.explain(error, lambda _: row.source) from None
 
 
 def _check_names(devices: Mapping[str, Device]) -> None:
@@ -112,3 +130,102 @@ def _check_names(devices: Mapping[str, Device]) -> None:
                 f"{source}, name: {quoted(name)} is a duplicate of the name at {owners[name]}. "
                 "Rename or remove one of the two."
             )
+
+
+def read_device_table(path: str | Path) -> list[Row]:
+    """A table's rows, with the header's units and the table's decimal mark applied to each cell."""
+    sheet = read_sheet(path, MEASURED, lambda title: _read_title(title)[0])
+    (_, header), *lines = sheet.lines
+    columns = _columns(sheet)
+    records = {
+        f"{sheet.source}, row {number}": {key: cells[at] for key, at in columns.items()}
+        for number, cells in lines
+        if cells != header
+    }
+    implied = {key: _read_title(header[at])[1] for key, at in columns.items()}
+    if records and _holds_units(first := records[source := next(iter(records))]):
+        implied |= {
+            key: cell.strip("()[]") for key, cell in first.items() if cell and key in _UNITS
+        }
+        del records[source]
+    _check_count(len(records), sheet.source)
+    mark = _decimal_mark(records, sheet.delimiter)
+    return [_table_row(source, record, implied, mark) for source, record in records.items()]
+
+
+def _read_title(title: Any) -> tuple[str | None, str]:
+    """The key that a column's title names, if any, and the unit that it gives."""
+    match = _TITLE.fullmatch(units.tidy(str(title)[:MAX_NAME_LENGTH]))
+    if not match:
+        return None, ""
+    key = fields.match_key(match["key"], Device.model_fields, "header")
+    if match["bare"] and not units.fits(match["bare"], _UNITS.get(key, "")):
+        return None, ""  # another column, such as channel_gain_std
+    unit = match["enclosed"] or match["bare"] or ""
+    return key, "" if fold(unit) in ("", "1", "si") else unit
+
+
+def _columns(sheet: Sheet) -> dict[str, int]:
+    number, header = sheet.lines[0]
+    source = f"{sheet.source}, row {number}"
+    columns: dict[str, int] = {}
+    others = []
+    for position, title in enumerate(header):
+        key = _read_title(title)[0]
+        if key is None:
+            others += [str(title)] if title != "" else []
+        elif columns.setdefault(key, position) != position:
+            raise InputError(f"{source}, {key}: two columns have this title. Keep one.")
+    # Ignoring a mistyped optional column would silently put the default in its place.
+    absent = [key for key in _UNITS if key not in columns]
+    for title in others:
+        stem = re.split(r"[(\[]", title)[0]
+        begun = (key for key in absent if fold(stem).startswith(fold(key)))
+        if guess := next(begun, None) or fields.nearest(stem, absent, cutoff=0.8):
+            raise InputError(
+                f"{source}: the column {quoted(title)} is unknown. Did you mean {guess}? "
+                "A unit goes in brackets after the title; an unrelated column needs another title."
+            )
+    if missing := [key for key in MEASURED if key in absent]:
+        raise InputError(f"{source}: has no column {', '.join(missing)}. Add it to the header.")
+    if others:
+        warn(f"{source}: these columns are not used: {quoted(others)[1:-1]}.")
+    return columns
+
+
+def _holds_units(record: Mapping[str, Any]) -> bool:
+    """Whether this is a second header row, with a unit under some titles and nothing else."""
+    cells = {key: str(record[key]).strip("()[]-") for key in record if key in _UNITS}
+    verdicts = [units.fits(cell, _UNITS[key]) for key, cell in cells.items() if cell]
+    return bool(verdicts) and all(verdicts)
+
+
+def _decimal_mark(records: Mapping[str, Mapping[str, Any]], delimiter: str) -> str:
+    """The mark that the table's own numbers prove, or "" if they prove none or both."""
+    marks = {
+        units.decimal_mark_of(cell)
+        for record in records.values()
+        for key, cell in record.items()
+        if key in _UNITS and isinstance(cell, str)
+    }
+    proven = "".join(mark for mark in marks if mark)
+    if not proven and delimiter == ",":  # who writes decimal commas separates by something else
+        return "."
+    return proven if len(proven) == 1 else ""
+
+
+def _table_row(
+    source: str, record: Mapping[str, Any], implied: Mapping[str, str], mark: str
+) -> Row:
+    values = {key: cell for key, cell in record.items() if cell != ""}
+    if fold(str(values.get("name"))).rstrip(":") in _SUMMARIES:
+        raise InputError(
+            f"{source}: {quoted(values['name'])} is a summary, not a device. Remove it."
+        )
+    for key, cell in values.items():
+        if key in _UNITS and not fields.is_none(cell):
+            try:
+                values[key] = units.restate(cell, mark, implied[key])
+            except ValueError as error:
+                raise InputError(f"{source}, {key}: {error}") from None
+    return Row(source, values)

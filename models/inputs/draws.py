@@ -60,15 +60,19 @@ def _given(scenario: Scenario, devices: tuple[Device, ...]) -> dict[str, Any]:
 
 def _drawn(scenario: Scenario, seed: int, draw: int) -> dict[str, Any]:
     size = scenario.devices
+    bits = np.random.Philox(np.random.SeedSequence(seed, spawn_key=(draw,)))
+    generator, start = np.random.Generator(bits), bits.state
 
     def stream(quantity: str, antenna: int = 0) -> np.random.Generator:
-        key = (draw, _STREAMS.index(quantity), antenna)
-        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+        """Philox gives independent streams at distant counters, far cheaper than seeding anew."""
+        start["state"]["counter"][2:] = antenna, _STREAMS.index(quantity)
+        bits.state = start
+        return generator
 
-    columns = {
-        key: stream(key).uniform(*getattr(scenario, f"{key}_range"), size=size)
-        for key in _STREAMS[1:]
-    }
+    columns = {}
+    for key in _STREAMS[1:]:
+        low, high = getattr(scenario, f"{key}_range")
+        columns[key] = low + (high - low) * stream(key).random(size)
     # A stream an antenna, read device by device, is what keeps both counts paired.
     normals = [stream("fading", k).standard_normal((size, 2)) for k in range(scenario.antennas)]
     columns["channel_gain"] = _channel_gain(scenario, columns.pop("distance"), np.array(normals))

@@ -12,11 +12,15 @@ import reprlib
 import sys
 import tomllib
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from models.errors import InputError, InputWarning
 from models.limits import MAX_FILE_BYTES, MAX_NESTING
+
+FORMAT = 1  # of the JSON that we write
+MAX_UNPACKED_BYTES = 2 * MAX_FILE_BYTES
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -72,6 +76,13 @@ def read_bytes(path: str | Path) -> bytes:
     return data
 
 
+def too_large_unpacked(path: str | Path) -> InputError:
+    return InputError(
+        f"{path}: unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB. "
+        "Save only the data that is needed."
+    )
+
+
 def read_text(path: str | Path) -> str:
     """The file's text, with no byte-order mark and with newlines as on Unix."""
     return decode(read_bytes(path), path)
@@ -102,11 +113,11 @@ def decode(data: bytes, path: str | Path) -> str:
 
 
 def read_json(path: str | Path) -> Any:
-    return _checked(_parse_json(read_text(path), path), path, finite=True)
+    return checked(_parse_json(read_text(path), path), path, finite=True)
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
-    return _checked(_parse_toml(read_text(path), path), path, finite=True)
+    return checked(_parse_toml(read_text(path), path), path, finite=True)
 
 
 def read_mapping(path: str | Path, *, finite: bool = True) -> dict[str, Any]:
@@ -117,7 +128,19 @@ def read_mapping(path: str | Path, *, finite: bool = True) -> dict[str, Any]:
     content = _parse_json(text, path) if is_json else _parse_toml(text, path)
     if not isinstance(content, dict):
         raise InputError(f'{path}: holds no JSON object. Write {{"key": value, ...}}.')
-    return _checked(content, path, finite=finite)
+    return checked(content, path, finite=finite)
+
+
+def check_format(content: Mapping[str, Any], path: str | Path) -> None:
+    """Refuse a result or a certificate that this version may misread."""
+    version = content.get("format", FORMAT)
+    if isinstance(version, bool) or version != FORMAT:
+        newer = isinstance(version, int) and version > FORMAT
+        mend = "Upgrade s2fl-verify." if newer else "Write the file again with s2fl-verify."
+        raise InputError(
+            f"{path}, format: {quoted(version)} is {'newer than' if newer else 'not'} "
+            f"the format {FORMAT} that this version reads. {mend}"
+        )
 
 
 def _parse_json(text: str, path: str | Path) -> Any:
@@ -138,7 +161,7 @@ def _parse_json(text: str, path: str | Path) -> Any:
 
 
 def _mark_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """Leave the complaint about a repeated key to `_checked`, which knows where it stands."""
+    """Leave the complaint about a repeated key to `checked`, which knows where it stands."""
     content: dict[str, Any] = {}
     for key, value in pairs:
         content[key] = _REPEATED if key in content else value
@@ -166,14 +189,14 @@ def _parse_toml(text: str, path: str | Path) -> dict[str, Any]:
         raise InputError(f"{path}: {_TOO_LONG}") from None
 
 
-def _checked(value: Any, path: str | Path, *, finite: bool, trail: tuple[Any, ...] = ()) -> Any:
-    """Refuse what the parsers let through."""
+def checked(value: Any, path: str | Path, *, finite: bool, trail: tuple[Any, ...] = ()) -> Any:
+    """The value, unless it holds something that a parser should not have let through."""
     fault = None
     if isinstance(value, dict | list):
         if len(trail) >= MAX_NESTING:
             raise InputError(f"{path}: {_TOO_DEEP}")
         for step, item in value.items() if isinstance(value, dict) else enumerate(value, 1):
-            _checked(item, path, finite=finite, trail=(*trail, step))
+            checked(item, path, finite=finite, trail=(*trail, step))
     elif value is _REPEATED:
         fault = "is given twice. Keep one."
     elif isinstance(value, int) and abs(value) > sys.float_info.max:

@@ -4,8 +4,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from models.inputs.files import read_mapping
-from models.inputs.scenario import Scenario, canonical_keys
+from models.errors import InputError
+from models.inputs.devices import read_device_table
+from models.inputs.files import check_format, quoted, read_mapping
+from models.inputs.scenario import Scenario, canonical_key, canonical_keys
+from models.inputs.slips import warn
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 
 
 def load_scenario(
@@ -14,13 +19,44 @@ def load_scenario(
     settings: Sequence[str] | Mapping[str, Any] = (),
     device_table: str | Path | None = None,
 ) -> Scenario:
-    layers = [] if path is None else [(str(path), read_mapping(path, finite=False))]
-    if not isinstance(settings, Mapping):
-        settings = dict(s.split("=", 1) for s in settings)
-    layers.append(("--set", dict(settings)))
-    values, sources = {}, {}
-    for source, layer in layers:
-        layer = canonical_keys(layer, source)
-        values |= layer
-        sources |= dict.fromkeys(layer, source)
+    """The file, then the table, then the settings, each overriding what came before.
+
+    Only the merged result is validated, so one layer may mend another.
+    """
+    layers = [] if path is None else [(str(path), _read_scenario(path))]
+    if device_table is not None:
+        if layers and layers[0][1].get("device"):
+            warn(f"{device_table}: its devices replace those in {path}.")
+        layers.append((str(device_table), {"device": read_device_table(device_table)}))
+    layers.append(("--set", _read_settings(settings)))
+    values = {key: value for _, layer in layers for key, value in layer.items()}
+    sources = {key: source for source, layer in layers for key in layer}
     return Scenario(sources, **values)
+
+
+def _read_scenario(path: str | Path) -> dict[str, Any]:
+    if Path(path).suffix.lower() in _TABLE_SUFFIXES:
+        return {"device": read_device_table(path)}
+    # Each field judges infinity itself: as an energy limit it is valid.
+    content = read_mapping(path, finite=False)
+    if "format" in content and isinstance(content.get("scenario"), dict):
+        check_format(content, path)
+        content = content["scenario"]  # one of our results
+    return canonical_keys(content, str(path))
+
+
+def _read_settings(settings: Sequence[str] | Mapping[str, Any]) -> dict[str, Any]:
+    """As usual on a command line, the last of a repeated option counts."""
+    if isinstance(settings, Mapping):
+        return canonical_keys(settings, "--set")
+    values = {}
+    for setting in [settings] if isinstance(settings, str) else settings:
+        key, _, value = setting.partition("=")
+        if not key.strip() or not value.strip():
+            raise InputError(
+                f"--set: {quoted(setting)} is not KEY=VALUE. "
+                'Write it as one word, such as --set "bandwidth=1 MHz".'
+            )
+        # Quotes that a shell left in place are not part of the value.
+        values[canonical_key(key, "--set")] = value.strip().strip("\"'")
+    return values

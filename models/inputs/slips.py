@@ -5,8 +5,10 @@ import warnings
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from models.allocation import Allocation
 from models.errors import InputWarning
 from models.inputs.units import written_unit
+from models.network import Network
 
 
 class Usual(NamedTuple):
@@ -88,3 +90,23 @@ def _doubt(key: str, reading: Reading, usual: Usual) -> str | None:
     else:
         mend = "A bare number is in SI units; check its unit and its exponent."
     return f"{amount} is unusually {side}. {mend}"
+
+
+def warn_of_allocation_slips(allocation: Allocation, network: Network, source: str) -> None:
+    """Warn where a whole list misses its range by about the factor between two units."""
+    frequency, band = allocation.cpu_frequency, allocation.bandwidth
+    power = allocation.transmit_power
+    doubts = {
+        "cpu_frequency: is far below every device's range. If it is in GHz or MHz": (
+            (frequency > 0) & (frequency < network.min_cpu_frequency / 40)
+        ).all(),
+        "bandwidth: uses almost none of the band. If it is in kHz, MHz or shares": (
+            band is not None and ((band > 0) & (band < network.bandwidth / 500 / len(band))).all()
+        ),
+        "transmit_power: is far outside every device's range. If it is in mW or dBm": (
+            abs(power) > 40 * network.max_transmit_power
+        ).all(),
+    }
+    for doubt, holds in doubts.items():
+        if holds:
+            warn(f"{source}, {doubt}, convert it: a bare number is in SI units.")

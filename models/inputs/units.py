@@ -110,6 +110,16 @@ def split_quantity(text: str, decimal_mark: str = ".") -> tuple[Decimal, str]:
     return _EXACT.divide(Decimal(plain), int(match["divisor"] or 1)), match["unit"] or ""
 
 
+def restate(cell: Any, decimal_mark: str, implied_unit: str) -> str:
+    """A table's cell as text that means the same with no table around it."""
+    if isinstance(cell, str):
+        number, written = split_quantity(cell, decimal_mark)
+    else:
+        number, written = Decimal(repr(to_si(cell, ""))), ""
+    padding = "0" if _EITHER_MARK.fullmatch(str(number).lstrip("-")) else ""
+    return f"{number}{padding} {written or implied_unit}".strip()
+
+
 def written_unit(value: Any) -> str:
     """The unit that a value carries, or "" if it has none."""
     match = _QUANTITY.fullmatch(tidy(value)) if isinstance(value, str) else None
@@ -123,7 +133,7 @@ def decimal_mark_of(text: str) -> str | None:
 
 
 def _evident_mark(match: re.Match[str]) -> str | None:
-    """ "." or ",", None if the digits have neither, and "" if they read both ways."""
+    """The decimal mark: None if the digits have no mark, and "" if they read both ways."""
     digits = match["digits"]
     marks = re.findall("[.,]", digits)
     if not marks:
@@ -153,6 +163,14 @@ def resolve_unit(written: str, unit: str) -> str:
     if not alike or name == "mHz":  # a well-formed millihertz is not a megahertz
         raise ValueError(f"the unit {quoted(written)} does not fit. Use {_USUAL.get(unit, unit)}.")
     return alike[0]
+
+
+def fits(written: str, unit: str) -> bool:
+    try:
+        resolve_unit(written, unit)
+    except ValueError:
+        return False
+    return True
 
 
 def _convert(number: Decimal, written: str, unit: str) -> float:
