@@ -1,9 +1,9 @@
 """One realisation of a scenario: plain numbers and arrays in SI units."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,3 +66,11 @@ class Network:
     def decoding_order(self) -> NDArray[np.intp]:
         """Devices as NOMA decodes them: strongest first and, of equal gains, the earlier row."""
         return np.argsort(-self.channel_gain, kind="stable")
+
+    def select(self, devices: NDArray[np.intp]) -> "Network":
+        """The network of these devices, in this order."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays: dict[str, Any] = {
+            name: value[devices] for name, value in values.items() if isinstance(value, np.ndarray)
+        }
+        return replace(self, names=tuple(self.names[n] for n in devices), **arrays)

@@ -1,0 +1,1 @@
+"""The problem in Pyomo, as printed and in convex form, and its solution by IPOPT."""

@@ -1,0 +1,102 @@
+"""Solve the original problem with IPOPT from many seeded starts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from models import formulas
+from models.allocation import PHASES, Allocation
+from models.feasibility import plain_point
+from models.network import Vector
+from models.problem import Problem
+from models.reference.layout import Layout
+from models.reference.original import original_model
+from models.solver.builds import BuildName
+from models.solver.ipopt import Ipopt
+from models.solver.multistart import spread
+from models.solver.program import Program, Scaling
+
+# Where the problem gives a variable no range, starts lie within this factor of its plain size.
+_REACH = 30.0
+_OPTIONS = {"nlp_scaling_method": "none", "max_iter": 500}
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where one start ended, failed or not. `status` is IPOPT's own word."""
+
+    status: str
+    converged: bool
+    allocation: Allocation
+    iterations: int
+
+
+def solve_from_many_starts(
+    problem: Problem, count: int, generator: np.random.Generator, build: BuildName = "auto"
+) -> Iterator[Start]:
+    program = Program(original_model(problem))
+    solver = Ipopt(program, build, **_OPTIONS)
+    variables, network = Layout(program.variables), problem.network
+    plain = plain_point(problem)
+    scaling = Scaling(
+        variables.pack(_with_disturbance(problem, plain)),
+        Layout(program.constraints).pack(_constraint_sizes(problem, plain)),
+        formulas.completion_time(network, plain),
+    )
+    for start in starting_points(problem, plain, count, generator):
+        found = solver.solve(variables.pack(_with_disturbance(problem, start)), scaling)
+        values = variables.unpack(found.x, network.size) | problem.fixed
+        values.pop("disturbance", None)
+        yield Start(found.status, found.converged, Allocation(**values), found.iterations)
+
+
+def starting_points(
+    problem: Problem, plain: Allocation, count: int, generator: np.random.Generator
+) -> Iterator[Allocation]:
+    """Mostly infeasible points: η uniform, every other variable log-uniform over its range."""
+    network = problem.network
+    ranges = {name: (size / _REACH, size * _REACH) for name, size in plain.variables().items()}
+    ranges["cpu_frequency"] = (network.min_cpu_frequency, network.max_cpu_frequency)
+    ceilings = {
+        "beam_power": network.power_budget,
+        "transmit_power": network.max_transmit_power,
+        "bandwidth": network.bandwidth,
+    }
+    # Shares go to devices by rank, so that the order of the rows changes no start.
+    rank = np.argsort(network.decoding_order)
+    shares = {
+        name: spread(count, 1, generator)[:, 0]
+        if name in ("eta", *PHASES)
+        else spread(count, network.size, generator)[:, rank]
+        for name in ranges
+    }
+    for index in range(count):
+        values: dict[str, Any] = {
+            name: low * (np.minimum(high, ceilings.get(name, np.inf)) / low) ** shares[name][index]
+            for name, (low, high) in ranges.items()
+        }
+        values["eta"] = 0.01 + 0.98 * shares["eta"][index]
+        yield replace(plain, **values | problem.fixed)
+
+
+def _with_disturbance(problem: Problem, point: Allocation) -> dict[str, Any]:
+    disturbance = formulas.noise_and_interference(problem.network, point)
+    return point.variables() | {"disturbance": disturbance}
+
+
+def _constraint_sizes(problem: Problem, plain: Allocation) -> dict[str, Vector | float | None]:
+    network = problem.network
+    ones = np.ones(network.size)
+    beamed = plain.harvest_time * plain.beam_power
+    return {
+        "energy": network.harvest_efficiency * network.channel_gain * beamed,
+        "training": ones * plain.training_time,
+        "upload": ones * network.model_size,
+        "source_energy": network.source_energy_limit,
+        "sensing": ones * network.required_data,
+        "power_budget": network.power_budget,
+        "bandwidth_budget": network.bandwidth,
+        "running_sum": formulas.noise_and_interference(network, plain),
+    }
