@@ -1,0 +1,106 @@
+"""Compile a step with cvxpy once, then hand Clarabel its data at each iteration.
+
+In a DPP problem the solver's data are a linear map of the parameters. cvxpy computes that map;
+applying it here directly, as cvxpylayers does, costs a small part of what `Problem.solve` costs.
+"""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import clarabel
+import cvxpy as cp
+import numpy as np
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
+from scipy import sparse
+
+# A step's problem and its variables by name, from its shape and its coefficients.
+Builder = Callable[[Any, Mapping[str, Any]], tuple[cp.Problem, dict[str, cp.Variable]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """Clarabel's own status, and the variables wherever it stopped."""
+
+    status: str
+    values: dict[str, Any]
+
+
+def solve(
+    build: Builder, shape: Hashable, coefficients: Mapping[str, Any], settings: Mapping[str, Any]
+) -> Answer:
+    sizes = tuple((name, np.shape(value)) for name, value in coefficients.items())
+    return _compiled(build, shape, sizes).solve(coefficients, settings)
+
+
+class _Compiled:
+    def __init__(self, build: Builder, shape: Hashable, sizes: tuple[tuple[str, Any], ...]) -> None:
+        parameters = {name: cp.Parameter(size, nonneg=True) for name, size in sizes}
+        for parameter in parameters.values():
+            parameter.value = np.ones(parameter.shape)
+        problem, variables = build(shape, parameters)
+        data, _, _ = problem.get_problem_data(
+            cp.CLARABEL,
+            enforce_dpp=True,
+            canon_backend=cp.COO_CANON_BACKEND,
+            solver_opts={"use_quad_obj": False},
+        )
+        cone_program = data[cp.settings.PARAM_PROB]
+        self._parameter_places = _places(
+            parameters, cone_program.parameters, cone_program.param_id_to_col
+        )
+        self._variable_places = _places(
+            variables, cone_program.variables, cone_program.var_id_to_col
+        )
+        self._cones = dims_to_solver_cones(data["dims"])
+
+        # A row of the tensor is one entry of [−A b] in column-major order; most rows are empty.
+        rows, columns = data["A"].shape
+        tensor = sparse.coo_array(cone_program.A)
+        entries, compact = np.unique(tensor.row, return_inverse=True)
+        self._entry_map = sparse.csr_array(
+            (tensor.data, (compact, tensor.col)), shape=(len(entries), tensor.shape[1])
+        )
+        self._cost_map = sparse.csr_array(cone_program.q)[:columns]
+        column_starts = np.searchsorted(entries // rows, np.arange(columns + 1))
+        in_matrix = column_starts[-1]
+        self._matrix = sparse.csc_array(
+            (np.ones(in_matrix), entries[:in_matrix] % rows, column_starts), shape=(rows, columns)
+        )
+        self._offset_rows = entries[in_matrix:] % rows
+        self._no_quadratic = sparse.csc_array((columns, columns))
+
+    def solve(self, coefficients: Mapping[str, Any], settings: Mapping[str, Any]) -> Answer:
+        vector = np.ones(self._entry_map.shape[1])  # the last entry carries the constants
+        for name, place in self._parameter_places.items():
+            vector[place] = coefficients[name]
+        entries = self._entry_map @ vector
+        self._matrix.data[:] = -entries[: self._matrix.nnz]
+        offset = np.zeros(self._matrix.shape[0])
+        offset[self._offset_rows] = entries[self._matrix.nnz :]
+
+        chosen = clarabel.DefaultSettings()
+        for name, value in {"verbose": False, "max_threads": 1, **settings}.items():
+            setattr(chosen, name, value)
+        cost = (self._cost_map @ vector).tolist()
+        solution = clarabel.DefaultSolver(
+            self._no_quadratic, cost, self._matrix, offset.tolist(), self._cones, chosen
+        ).solve()
+        x = np.array(solution.x)
+        return Answer(str(solution.status), {k: x[at] for k, at in self._variable_places.items()})
+
+
+_compiled = lru_cache(maxsize=48)(_Compiled)
+
+
+def _places(
+    ours: Mapping[str, Any], theirs: list[Any], columns: Mapping[int, int]
+) -> dict[str, int | slice]:
+    """Compiling may replace a variable, but keeps its name. It drops unused parameters."""
+    first_column = {leaf.name(): columns[leaf.id] for leaf in theirs}
+    return {
+        key: slice(first, first + leaf.size) if leaf.shape else first
+        for key, leaf in ours.items()
+        if (first := first_column.get(leaf.name())) is not None
+    }

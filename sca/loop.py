@@ -1,0 +1,127 @@
+"""Algorithms 1 and 2: repeat the convex steps until the stopping rule (43) holds."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import Any, Literal
+
+import numpy as np
+
+from models import formulas
+from models.allocation import PER_DEVICE, Allocation
+from models.problem import Problem
+from sca import accuracy_step, compiled, joint_step, resource_step
+from sca.start import random_start
+
+PathMethod = Literal["sca", "joint-sca"]
+Status = Literal["converged", "iteration-limit", "step-failed"]
+StepSolver = Callable[..., compiled.Answer]
+
+PAPER_EPSILON = 1e-3
+LIMIT_EPSILON = 1e-8  # Clarabel's own tolerance: smaller changes are noise
+MAX_ITERATIONS = 1000
+
+_SOLVER_ACCURACY = 1e-6
+_ENERGY_ACCURACY = 1e-7
+_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"equilibrate_enable": False, "max_step_fraction": 0.9},
+    {"static_regularization_constant": 1e-11, "max_step_fraction": 0.7, "max_iter": 500},
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """`history` holds the objective at the start and after each iteration up to `allocation`."""
+
+    status: Status
+    allocation: Allocation
+    history: tuple[float, ...]
+    seconds: float
+    failure: str | None = None
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history) - 1
+
+
+def follow(
+    problem: Problem,
+    method: PathMethod,
+    generator: np.random.Generator,
+    epsilons: Sequence[float] = (PAPER_EPSILON,),
+    solve: StepSolver = compiled.solve,
+) -> list[Path]:
+    """Follow one path, and say where rule (43) stops it for each of the falling `epsilons`."""
+    began = time.perf_counter()
+    # The paper numbers devices by falling gain; so the order of the user's rows changes nothing.
+    rank = np.argsort(problem.network.decoding_order)
+    problem = replace(problem, network=problem.network.select(problem.network.decoding_order))
+    steps = _steps(problem, method)
+    point = random_start(problem, generator)
+    history = [formulas.completion_time(problem.network, point)]
+    failure, change, paths = None, np.inf, []
+    for epsilon in epsilons:
+        while failure is None and change > epsilon and len(history) <= MAX_ITERATIONS:
+            point, failure = _iterate(problem, point, steps, solve)
+            objective = formulas.completion_time(problem.network, point)
+            if failure is None or objective < history[-1]:
+                change = abs(objective - history[-1]) / history[-1]  # (43)
+                history.append(objective)
+        status: Status = "converged" if change <= epsilon else "iteration-limit"
+        arrays = {k: v[rank] for k, v in point.variables().items() if k in PER_DEVICE}
+        seconds = time.perf_counter() - began
+        paths.append(
+            Path(
+                "step-failed" if failure else status,
+                replace(point, **arrays),
+                tuple(history),
+                seconds,
+                failure,
+            )
+        )
+    return paths
+
+
+def _steps(problem: Problem, method: PathMethod) -> tuple[ModuleType, ...]:
+    """A step is a module with `shape`, `coefficients`, `build` and `moved`."""
+    if "eta" in problem.fixed:
+        return (resource_step,)
+    return (accuracy_step, resource_step) if method == "sca" else (joint_step,)
+
+
+def _iterate(
+    problem: Problem, point: Allocation, steps: Sequence[ModuleType], solve: StepSolver
+) -> tuple[Allocation, str | None]:
+    """The next iterate or, with the reason, the last good one."""
+    for step in steps:
+        coefficients = step.coefficients(problem, point)
+        objective = formulas.completion_time(problem.network, point)
+        statuses = []
+        for settings in _ATTEMPTS:
+            answer = solve(step.build, step.shape(problem), coefficients, settings)
+            statuses.append(answer.status)
+            with np.errstate(all="ignore"):
+                candidate = _feasible(problem, step.moved(point, answer.values, coefficients))
+            if candidate is None or answer.status not in ("Solved", "AlmostSolved"):
+                continue
+            rise = formulas.completion_time(problem.network, candidate) / objective - 1
+            if rise <= _SOLVER_ACCURACY:
+                # The current point solves the step just as well as one that is worse by noise.
+                point = candidate if rise <= 0 else point
+                break
+        else:
+            name = step.__name__.removeprefix("sca.").replace("_", " ")
+            return point, f"the {name} gave no better feasible point ({', '.join(statuses)})"
+    return point, None
+
+
+def _feasible(problem: Problem, point: Allocation) -> Allocation | None:
+    """The point with the solver's slight violations mended, or None if it is beyond that."""
+    values = np.hstack(list(point.variables().values()))
+    if not (0 < values.min() <= values.max() < np.inf and point.eta < 1):
+        return None
+    point = formulas.mend(problem, point)
+    limit = problem.network.source_energy_limit or np.inf
+    return point if formulas.source_energy(point) <= limit * (1 + _ENERGY_ACCURACY) else None
