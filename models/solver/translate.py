@@ -1,5 +1,6 @@
 """Walk Pyomo expressions into CasADi's, which have exact sparse derivatives."""
 
+import math
 import operator
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -16,35 +17,48 @@ _SMOOTH_FUNCTIONS = frozenset(
     | {"sin", "cos", "tan", "asin", "acos", "atan"}
     | {"sinh", "cosh", "tanh", "asinh", "acosh", "atanh"}
 )
-_OPERATORS: tuple[tuple[type, Callable[..., Any]], ...] = (
-    (nodes.ProductExpression, operator.mul),
-    (nodes.SumExpression, lambda first, *others: sum(others, first)),
-    (nodes.DivisionExpression, operator.truediv),
-    (nodes.PowExpression, ca.power),
-    (nodes.NegationExpression, operator.neg),
+_OPERATORS = (
+    (nodes.ProductExpression, "product"),
+    (nodes.SumExpression, "sum"),
+    (nodes.DivisionExpression, "quotient"),
+    (nodes.PowExpression, "pow"),
+    (nodes.NegationExpression, "negation"),
 )
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "product": operator.mul,
+    "sum": lambda first=0.0, *others: sum(others, first),
+    "quotient": operator.truediv,
+    "negation": operator.neg,
+}
 
 
-class Translator(StreamBasedExpressionVisitor):
-    """Translates the components of one model, giving each free variable one symbol.
+class Walker(StreamBasedExpressionVisitor):
+    """Walks the components of one model, and refuses what is not smooth and continuous.
 
-    Fixed variables and parameters become constants, except the `live` parameters.
+    Fixed variables, parameters and whatever is made of them alone become floats. A subclass says
+    what the free variables and the operations on them become.
     """
 
-    def __init__(self, live: Iterable[Any] = ()) -> None:
+    def __init__(self) -> None:
         super().__init__()
         self.variables: list[Any] = []
-        self.variable_symbols: list[ca.SX] = []
-        self.parameters = list(live)
-        self.parameter_symbols = [ca.SX.sym("p") for _ in self.parameters]
-        self._known = dict(zip(map(id, self.parameters), self.parameter_symbols, strict=True))
+        self._known: dict[int, Any] = {}
+        self._walked: list[Any] = []  # kept alive, so that no id in `_known` is used again
         self._component: Any = None
 
-    def translate(self, expression: Any, component: Any) -> ca.SX:
+    def symbol(self) -> Any:
+        """What stands for the newest of `variables`."""
+        raise NotImplementedError
+
+    def apply(self, operation: str, arguments: list[Any]) -> Any:
+        """At least one of the arguments is not a float."""
+        raise NotImplementedError
+
+    def walk(self, expression: Any, component: Any) -> Any:
         """`component` is the objective or constraint that a refusal names."""
         self._component = component
         try:
-            return ca.SX(self.walk_expression(expression))
+            return self.walk_expression(expression)
         except InputError:
             raise
         except (ArithmeticError, TypeError, ValueError) as error:
@@ -57,45 +71,47 @@ class Translator(StreamBasedExpressionVisitor):
         return self.beforeChild(None, expression, 0)
 
     def beforeChild(self, _parent: Any, node: Any, _index: int) -> tuple[bool, Any]:
+        if node is None:
+            raise ValueError("an expression is empty")
         if type(node) in native_numeric_types:
-            return False, float(node)
+            return False, _finite(node)
         if id(node) in self._known:
             return False, self._known[id(node)]
         if node.is_expression_type():
-            if node.is_named_expression_type() or self._operation(node):
+            if node.is_named_expression_type() or _operation(node):
                 return True, None
-            if any(identify_variables(node, include_fixed=False)):
+            if isinstance(node, nodes.Expr_ifExpression) and not _varies(node.arg(0)):
+                return False, self.walk_expression(node.arg(1 if value(node.arg(0)) else 2))
+            if _varies(node):
                 raise self._refusal(node)
         elif node.is_variable_type() and not node.fixed:
             return False, self._new_variable(node)
-        return False, float(value(node))
+        number = value(node, exception=False)
+        if number is None:
+            raise ValueError(f"{node} has no value")
+        return False, _finite(number)
 
     def exitNode(self, node: Any, arguments: list[Any]) -> Any:
         if node.is_named_expression_type():
-            self._known[id(node)] = arguments[0]
-            return arguments[0]
-        operation = self._operation(node)
-        assert operation is not None
-        return operation(*arguments) if arguments else 0.0
+            result = arguments[0]
+        elif all(type(argument) is float for argument in arguments):
+            name = _operation(node)
+            return _finite((_ARITHMETIC.get(name) or getattr(math, name))(*arguments))
+        else:
+            result = self.apply(_operation(node), arguments)
+        # A recurrence shares its nodes, and would take exponential time if each use were walked.
+        self._known[id(node)] = result
+        self._walked.append(node)
+        return result
 
-    @staticmethod
-    def _operation(node: Any) -> Callable[..., Any] | None:
-        for kind, operation in _OPERATORS:
-            if isinstance(node, kind):
-                return operation
-        if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in _SMOOTH_FUNCTIONS:
-            return getattr(ca, node.getname())
-        return None
-
-    def _new_variable(self, variable: Any) -> ca.SX:
+    def _new_variable(self, variable: Any) -> Any:
         if not variable.is_continuous():
             raise InputError(
                 f"{variable.name}: the variable is not continuous. "
                 "Fix it, or relax its domain to the reals."
             )
-        symbol = self._known[id(variable)] = ca.SX.sym("x")
         self.variables.append(variable)
-        self.variable_symbols.append(symbol)
+        symbol = self._known[id(variable)] = self.symbol()
         return symbol
 
     def _refusal(self, node: Any) -> InputError:
@@ -109,3 +125,46 @@ class Translator(StreamBasedExpressionVisitor):
             f"{name}: {node.getname()} is not smooth. Restate it with smooth functions and "
             "constraints (for abs(x): t ≥ x and t ≥ −x)."
         )
+
+
+class Translator(Walker):
+    """Gives each free variable one CasADi symbol, and each of the `live` parameters too."""
+
+    def __init__(self, live: Iterable[Any] = ()) -> None:
+        super().__init__()
+        self.variable_symbols: list[ca.SX] = []
+        self.parameters = list(live)
+        self.parameter_symbols = [ca.SX.sym("p") for _ in self.parameters]
+        self._known.update(zip(map(id, self.parameters), self.parameter_symbols, strict=True))
+
+    def translate(self, expression: Any, component: Any) -> ca.SX:
+        return ca.SX(self.walk(expression, component))
+
+    def symbol(self) -> ca.SX:
+        self.variable_symbols.append(ca.SX.sym("x"))
+        return self.variable_symbols[-1]
+
+    def apply(self, operation: str, arguments: list[Any]) -> ca.SX:
+        name = "power" if operation == "pow" else operation
+        return (_ARITHMETIC.get(name) or getattr(ca, name))(*arguments)
+
+
+def _operation(node: Any) -> str:
+    """The name of a smooth operation, or nothing."""
+    for kind, name in _OPERATORS:
+        if isinstance(node, kind):
+            return name
+    is_smooth = (
+        isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in _SMOOTH_FUNCTIONS
+    )
+    return node.getname() if is_smooth else ""
+
+
+def _varies(expression: Any) -> bool:
+    return next(identify_variables(expression, include_fixed=False), None) is not None
+
+
+def _finite(number: Any) -> float:
+    if not math.isfinite(number):
+        raise ValueError(f"it is {number}")
+    return float(number)
