@@ -24,6 +24,7 @@ from models.problem import ACCESSES, SCHEMES, Access, Scheme
 _UNITS = {"eta": ""} | dict.fromkeys(PHASES, "s")
 _UNITS |= dict(zip(PER_DEVICE, ("W", "W", "Hz", "Hz"), strict=True))
 _SYMBOLS = dict(zip(_UNITS, ["η", "tau_h", "tau_s", "tau_l", "tau_c", *"Ppfb"], strict=True))
+_POINT_KEYS = ("allocation", "point")
 _SPELLINGS = {
     fold(spelling): name
     for name, symbol in _SYMBOLS.items()
@@ -49,8 +50,8 @@ class _Labels(BaseModel):
 
     access: Annotated[Access, Choice(ACCESSES)] | None = None
     scheme: Annotated[Scheme, Choice(SCHEMES)] | None = None
-    draw: Annotated[int, Field(ge=0, strict=True)] | None = None
-    seed: Annotated[int, Field(ge=0, strict=True)] | None = None
+    draw: Annotated[int, Field(ge=0)] | None = None
+    seed: Annotated[int, Field(ge=0)] | None = None
 
 
 def load_allocation(
@@ -89,7 +90,11 @@ def _parse(
         check_format(content, source)
     if isinstance(content.get("results"), list):
         content = _choose(content, wanted, source)
+    elif isinstance(content.get("methods"), Mapping):  # one entry of such a list
+        content = _choose({"results": [content]}, wanted, source)
     labels = {fold(str(key)): value for key, value in content.items()}
+    if labels.keys().isdisjoint(_POINT_KEYS):  # someone else's seed or scheme is not ours
+        labels = {"access": labels.get("access")}
     labels |= {"access": wanted["access"]} if wanted["access"] else {}
     try:
         said = _Labels.model_validate(labels)
@@ -148,7 +153,7 @@ def _choose(content: Mapping[str, Any], wanted: Mapping[str, Any], source: str) 
 def _point(content: Mapping[str, Any], source: str) -> Mapping[str, Any]:
     """The variables: under "allocation" or "point", at the top, or in the only struct with any."""
     for key, value in content.items():
-        if fold(str(key)) in ("allocation", "point"):
+        if fold(str(key)) in _POINT_KEYS:
             if not isinstance(value, Mapping):
                 raise InputError(
                     f"{source}, {key}: holds no point. Give one that has its variables."
@@ -176,14 +181,12 @@ def _variables(point: Mapping[str, Any], size: int, source: str) -> dict[str, An
             names[key] = None
     given = {key: value for key, value in point.items() if names[key]}
     written = rekey(given, lambda key: names[key] or key, source)
-    absent = [
-        spelling for name in _UNITS if name not in written for spelling in (name, _SYMBOLS[name])
-    ]
-    others = [
-        str(key) for key in point if not names[key] and fold(str(key)) not in _Labels.model_fields
-    ]
+    absent = [word for name in _UNITS if name not in written for word in (name, _SYMBOLS[name])]
+    others = [key for key in point if not names[key] and fold(str(key)) not in ("access", "format")]
     for key in others:
-        if (guess := nearest(key, absent, cutoff=0.75)) and len(key) > 1:
+        guess = nearest(str(key), absent, cutoff=0.75)
+        # A mistyped bandwidth must not turn the point into NOMA's, but a lone number is not one.
+        if guess and (guess != "bandwidth" or len(as_list(point[key])) == size):
             raise InputError(f"{source}: the key {quoted(key)} is unknown. Did you mean {guess}?")
     if others and written:
         warn(f"{source}: these keys are not used: {quoted(others)[1:-1]}.")

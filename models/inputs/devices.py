@@ -143,11 +143,10 @@ def read_device_table(path: str | Path) -> list[Row]:
         if cells != header
     }
     implied = {key: _read_title(header[at])[1] for key, at in columns.items()}
-    if records and _holds_units(first := records[source := next(iter(records))]):
-        implied |= {
-            key: cell.strip("()[]") for key, cell in first.items() if cell and key in _UNITS
-        }
-        del records[source]
+    first = next(iter(records), None)
+    if first and (beneath := _units_beneath(records[first])):
+        implied = {key: beneath.get(key) or unit for key, unit in implied.items()}
+        del records[first]
     _check_count(len(records), sheet.source)
     mark = _decimal_mark(records, sheet.delimiter)
     return [_table_row(source, record, implied, mark) for source, record in records.items()]
@@ -174,6 +173,11 @@ def _columns(sheet: Sheet) -> dict[str, int]:
         key = _read_title(title)[0]
         if key is None:
             others += [str(title)] if title != "" else []
+        elif re.search(r"M ?W\W*$", title) and not title.lstrip()[:1].islower():
+            raise InputError(
+                f"{source}, {key}: in a title in capitals, MW may be milliwatts or megawatts. "
+                "Write mW or W."
+            )
         elif columns.setdefault(key, position) != position:
             raise InputError(f"{source}, {key}: two columns have this title. Keep one.")
     # Ignoring a mistyped optional column would silently put the default in its place.
@@ -193,11 +197,12 @@ def _columns(sheet: Sheet) -> dict[str, int]:
     return columns
 
 
-def _holds_units(record: Mapping[str, Any]) -> bool:
-    """Whether this is a second header row, with a unit under some titles and nothing else."""
-    cells = {key: str(record[key]).strip("()[]-") for key in record if key in _UNITS}
-    verdicts = [units.fits(cell, _UNITS[key]) for key, cell in cells.items() if cell]
-    return bool(verdicts) and all(verdicts)
+def _units_beneath(record: Mapping[str, Any]) -> dict[str, str]:
+    """The units in a second header row. A row that holds anything else gives none."""
+    filled = [key for key in record if key in _UNITS and record[key] != ""]
+    given = {key: str(record[key]).strip("()[]-–") for key in filled}
+    fitting = all(not unit or units.fits(unit, _UNITS[key]) for key, unit in given.items())
+    return given if fitting else {}
 
 
 def _decimal_mark(records: Mapping[str, Mapping[str, Any]], delimiter: str) -> str:
@@ -218,10 +223,16 @@ def _table_row(
     source: str, record: Mapping[str, Any], implied: Mapping[str, str], mark: str
 ) -> Row:
     values = {key: cell for key, cell in record.items() if cell != ""}
-    if fold(str(values.get("name"))).rstrip(":") in _SUMMARIES:
+    if len(values) == 1:
         raise InputError(
-            f"{source}: {quoted(values['name'])} is a summary, not a device. Remove it."
+            f"{source}: holds only {quoted(*values.values())}, which is not a device. "
+            "Complete or remove the row, or begin it with # if it is a remark."
         )
+    name = str(values.get("name", ""))
+    if fold(name).rstrip(":") in _SUMMARIES:
+        raise InputError(f"{source}: {quoted(name)} is a summary, not a device. Remove the row.")
+    if re.match(r"# ?[^\d ]", name):
+        warn(f"{source}: {quoted(name)} is read as a device. To leave it out, delete the row.")
     for key, cell in values.items():
         if key in _UNITS and not fields.is_none(cell):
             try:

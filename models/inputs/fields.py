@@ -18,6 +18,7 @@ from models.inputs.units import tidy, to_si, written_unit
 # A product of seven such numbers still fits in a float.
 SMALLEST, LARGEST = 1e-40, 1e40
 
+_SEPARATORS = str.maketrans("", "", " _-")
 _DECIBEL_UNITS = {"ratio": "dB", "W": "dBm", "W/Hz": "dBm/Hz"}
 # Symbols and short names are too far from their keys for difflib. They are only ever suggested.
 _HINTS = {
@@ -166,7 +167,7 @@ def as_list(value: Any) -> list[Any]:
 
 def fold(text: str) -> str:
     """What is left of a key or a word without its case, spaces, hyphens and underscores."""
-    return re.sub(r"[\s_-]", "", tidy(text)).casefold()
+    return tidy(text).translate(_SEPARATORS).casefold()
 
 
 def nearest(key: str, known: Collection[str], cutoff: float = 0.6) -> str | None:

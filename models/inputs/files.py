@@ -122,7 +122,8 @@ def read_toml(path: str | Path) -> dict[str, Any]:
 
 def read_mapping(path: str | Path, *, finite: bool = True) -> dict[str, Any]:
     """A JSON object or a TOML document. Without `finite`, the caller judges NaN and infinity."""
-    text = read_text(path)
+    # Text pasted from a PDF or a web page brings no-break spaces, which neither format allows.
+    text = read_text(path).replace("\xa0", " ")
     # No TOML document begins with a brace, whatever the file is called.
     is_json = text.lstrip().startswith("{") or Path(path).suffix.lower() == ".json"
     content = _parse_json(text, path) if is_json else _parse_toml(text, path)

@@ -39,6 +39,8 @@ def _read_scenario(path: str | Path) -> dict[str, Any]:
         return {"device": read_device_table(path)}
     # Each field judges infinity itself: as an energy limit it is valid.
     content = read_mapping(path, finite=False)
+    if not content:
+        warn(f"{path}: sets nothing, so every setting has its default.")
     if "format" in content and isinstance(content.get("scenario"), dict):
         check_format(content, path)
         content = content["scenario"]  # one of our results

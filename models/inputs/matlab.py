@@ -38,14 +38,14 @@ def read_mat(path: str | Path, *, finite: bool = True) -> dict[str, Any]:
 
     data = read_bytes(path)
     order = _BYTE_ORDERS.get(data[_HEADER_BYTES - 2 : _HEADER_BYTES])
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+    if data.startswith((b"MATLAB 7.3", b"\x89HDF")) or data[512:516] == b"\x89HDF":
         raise InputError(f"{path}: is a version 7.3 (HDF5) file, which is not read. {_SAVE_AGAIN}")
     # Version 4 has no header; it begins with a small integer, and has no nesting or compression.
     if order is None and b"\0" not in data[:4]:
         raise InputError(f"{path}: is not a binary MATLAB file. {_SAVE_AGAIN}")
     try:
         vetted = _Vetter(path, order).file(data) if order else data
-        with warnings.catch_warnings(action="error"):  # such as a variable that is there twice
+        with warnings.catch_warnings(action="error", category=UserWarning):  # a name used twice
             loaded = loadmat(io.BytesIO(vetted))
         variables = {name: _plain(value) for name, value in loaded.items() if name[:2] != "__"}
     except InputError:
@@ -63,7 +63,7 @@ def read_mat(path: str | Path, *, finite: bool = True) -> dict[str, Any]:
 
 
 def _plain(array: Any) -> Any:
-    if not isinstance(array, np.ndarray) or array.dtype.kind == "c":
+    if not isinstance(array, np.ndarray) or array.dtype.kind == "c" or array.size > MAX_VALUES:
         return None
     if array.dtype.names:
         items = [{name: _plain(item[name]) for name in array.dtype.names} for item in array.flat]
@@ -96,6 +96,7 @@ class _Vetter:
                 if self.bytes_left < 0:
                     raise too_large_unpacked(self.path)
                 kind, body = next(self._elements(memoryview(unpacked)))
+            self.arrays_left -= 1
             variables.append(self._array(kind, body, depth=0))
         return data[:_HEADER_BYTES] + b"".join(variables)
 
@@ -116,7 +117,6 @@ class _Vetter:
 
     def _array(self, kind: int, body: memoryview, depth: int) -> bytes:
         """The array written again from its checked parts."""
-        self.arrays_left -= 1
         if depth >= MAX_NESTING:
             raise InputError(f"{self.path}: is nested more than {MAX_NESTING} deep. Flatten it.")
         if kind != _MATRIX:
@@ -133,20 +133,21 @@ class _Vetter:
             # An object has its name where an array has its dimensions.
             name = head[1][1] if head[1][0] == 1 else head[2][1]
             return self._placeholder(bytes(name))
-        shape = np.frombuffer(head[1][1], f"{self.order}u4", count=-1)[:MAX_NESTING].tolist()
+        shape = np.frombuffer(head[1][1], f"{self.order}u4")[:MAX_NESTING].tolist()
         count = math.prod(shape)
         self.values_left -= math.prod(length or 1 for length in shape)
-        if min(self.values_left, self.arrays_left) < 0:
-            raise InputError(
-                f"{self.path}: holds more than the limit of {MAX_VALUES:,} values or "
-                f"{MAX_ARRAYS:,} arrays. Save only the variables that are needed."
-            )
         if array_class == _STRUCT:
             head += [next(parts), next(parts)]  # the length of a field's name, and the names
             count *= len(head[4][1]) // struct.unpack(f"{self.order}I", head[3][1])[0]
         elif array_class != _CELL:
             head.append(next(parts))  # the values
             count = 0
+        self.arrays_left -= count
+        if min(self.values_left, self.arrays_left) < 0:
+            raise InputError(
+                f"{self.path}: holds more than the limit of {MAX_VALUES:,} values or "
+                f"{MAX_ARRAYS:,} arrays. Save only the variables that are needed."
+            )
         if any(part_kind not in _PLAIN_TYPES for part_kind, _ in head):
             raise ValueError("unknown type of element")
         children = [self._array(*next(parts), depth=depth + 1) for _ in range(count)]

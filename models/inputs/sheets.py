@@ -12,9 +12,12 @@ from typing import Any, NamedTuple
 
 from models.errors import InputError
 from models.inputs.files import MAX_UNPACKED_BYTES, decode, quoted, read_bytes, too_large_unpacked
+from models.limits import MAX_DEVICES
 
 MAX_CELLS = 1_000_000
 MAX_TITLE_ROWS = 50
+# Reading stops here, which leaves room for titles and repeated headers.
+_ENOUGH_ROWS = 2 * MAX_DEVICES
 
 Line = tuple[int, list[Any]]  # a row's number, as a spreadsheet shows it, and its cells
 
@@ -51,6 +54,8 @@ def read_sheet(
     if len(complete) > 1:
         raise InputError(f"{' and '.join(complete)}: each holds a table. Keep one of the sheets.")
     _, sheet, start = max(candidates, key=lambda candidate: candidate[0])
+    if len(sheet.lines) == _ENOUGH_ROWS:
+        raise InputError(f"{path}: has more than the limit of {MAX_DEVICES:,} devices. Use fewer.")
     header = sheet.lines[start][1]
     if len(header) * len(sheet.lines) > MAX_CELLS:
         raise _too_many_cells(path)
@@ -160,6 +165,8 @@ def _filled_lines(rows: Iterable[list[Any]], path: str | Path) -> list[Line]:
         # A device may be called "#1", but a device fills more cells than a remark does.
         if filled and not (str(filled[0]).startswith("#") and len(filled) < 4):
             lines.append((number, cells))
+        if len(lines) == _ENOUGH_ROWS:
+            break
     return lines
 
 

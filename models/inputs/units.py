@@ -8,12 +8,13 @@ import numbers
 import re
 import unicodedata
 from decimal import Context, Decimal
+from functools import lru_cache
 from typing import Any
 
 from models.inputs.files import quoted
 
 # Decimal arithmetic makes "28.1 kbit" the very float that 28100 is. Overflow gives infinity.
-_EXACT = Context(prec=60, traps=[])
+_EXACT = Context(prec=34, traps=[])
 _POWERS = dict(zip("afpnμumckMGT", (-18, -15, -12, -9, -6, -6, -3, -2, 3, 6, 9, 12), strict=True))
 
 
@@ -27,7 +28,12 @@ def _prefixed(bases: str, prefixes: str, factor: int = 1) -> dict[str, Decimal]:
 
 
 _DATA = _prefixed("bit bits b", "kMGT") | _prefixed("B byte bytes", "kMGT", 8)
-_DATA |= {"Kb": _DATA["kb"], "KiB": Decimal(8 * 2**10), "MiB": Decimal(8 * 2**20)}
+_DATA |= {
+    "Kib": Decimal(2**10),
+    "Mib": Decimal(2**20),
+    "KiB": Decimal(2**13),
+    "MiB": Decimal(2**23),
+}
 _RATES = {name + per: size for name, size in _DATA.items() for per in ("/s", "/sec", "ps")}
 _SCALES: dict[str, dict[str, Decimal]] = {
     "": {"%": Decimal("0.01")},
@@ -70,9 +76,11 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([., _'’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d
 
 def tidy(text: str) -> str:
     """Text with plain spaces, digits and minus signs."""
-    # Normalising alone would turn 10⁶ into 106.
-    text = re.sub("[⁺⁻⁰¹²³⁴-⁹]+", r"^\g<0>", text)
-    return " ".join(unicodedata.normalize("NFKC", text).translate(_DASHES).split())
+    if not text.isascii():
+        # Normalising alone would turn 10⁶ into 106.
+        text = re.sub("[⁺⁻⁰¹²³⁴-⁹]+", r"^\g<0>", text)
+        text = unicodedata.normalize("NFKC", text).translate(_DASHES)
+    return " ".join(text.split())
 
 
 def to_si(value: Any, unit: str) -> float:
@@ -94,7 +102,7 @@ def to_si(value: Any, unit: str) -> float:
 
 def split_quantity(text: str, decimal_mark: str = ".") -> tuple[Decimal, str]:
     """The number and the unit as written. 1.234 and 1,234 need their mark to be `decimal_mark`."""
-    match = _QUANTITY.fullmatch(tidy(text))
+    match = _match(text)
     digits, mark = (match["digits"], _evident_mark(match)) if match else ("", None)
     if mark == "":
         mark = digits[-4]
@@ -105,8 +113,9 @@ def split_quantity(text: str, decimal_mark: str = ".") -> tuple[Decimal, str]:
             )
     if not match or not (re.fullmatch(r"\d*[.,]?\d*", digits) or _GROUPED.fullmatch(digits)):
         raise ValueError(f"{quoted(text)} is not a finite number. Write one like 2.5 or 1e-3.")
-    whole, _, fraction = digits.partition(mark or "no mark")
-    plain = f"{match['sign']}{re.sub('[^0-9]', '', whole)}.{fraction}e{match['exponent'] or 0}"
+    whole, _, fraction = digits.partition(mark) if mark else (digits, "", "")
+    whole = re.sub(r"\D", "", whole)
+    plain = f"{match['sign']}{whole}.{fraction}e{match['exponent'] or 0}"
     return _EXACT.divide(Decimal(plain), int(match["divisor"] or 1)), match["unit"] or ""
 
 
@@ -122,14 +131,19 @@ def restate(cell: Any, decimal_mark: str, implied_unit: str) -> str:
 
 def written_unit(value: Any) -> str:
     """The unit that a value carries, or "" if it has none."""
-    match = _QUANTITY.fullmatch(tidy(value)) if isinstance(value, str) else None
+    match = _match(value) if isinstance(value, str) else None
     return (match["unit"] or "") if match else ""
 
 
 def decimal_mark_of(text: str) -> str | None:
     """The decimal mark that this one number proves its writer to use, if it proves any."""
-    match = _QUANTITY.fullmatch(tidy(text))
+    match = _match(text)
     return (_evident_mark(match) or None) if match else None
+
+
+def _match(text: str) -> re.Match[str] | None:
+    text = tidy(text)
+    return _QUANTITY.fullmatch(f"1×{text}" if text.startswith(("10^", "10**")) else text)
 
 
 def _evident_mark(match: re.Match[str]) -> str | None:
@@ -145,6 +159,7 @@ def _evident_mark(match: re.Match[str]) -> str | None:
     return marks[-1]
 
 
+@lru_cache
 def resolve_unit(written: str, unit: str) -> str:
     """The known spelling of a unit. Letter case is free wherever it cannot change the meaning."""
     sizes: dict[str, Any] = _SCALES[unit] | _DECIBELS.get(unit, {})
@@ -153,7 +168,7 @@ def resolve_unit(written: str, unit: str) -> str:
         return name
     alike = [known for known in sizes if known.casefold() == name.casefold()]
     if len({sizes[known] for known in alike}) > 1:
-        # In kbps or mbit the small b is the bit that it says it is.
+        # A small b, as in the paper's Kb, is a bit. A capital may be a byte or just a capital.
         bits = [known for known in alike if "b" in known and "b" in name]
         if not bits:
             raise ValueError(
