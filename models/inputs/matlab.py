@@ -133,7 +133,9 @@ class _Vetter:
             # An object has its name where an array has its dimensions.
             name = head[1][1] if head[1][0] == 1 else head[2][1]
             return self._placeholder(bytes(name))
-        shape = np.frombuffer(head[1][1], f"{self.order}u4")[:MAX_NESTING].tolist()
+        shape = np.frombuffer(head[1][1], f"{self.order}u4")[: MAX_NESTING + 1].tolist()
+        if not 2 <= len(shape) <= MAX_NESTING:  # text with no dimension crashes SciPy
+            raise ValueError("impossible number of dimensions")
         count = math.prod(shape)
         self.values_left -= math.prod(length or 1 for length in shape)
         if array_class == _STRUCT:

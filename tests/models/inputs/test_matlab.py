@@ -53,6 +53,9 @@ BAD = {
     "not a binary MATLAB file": lambda: b"# Created by Octave 9\n",
     "damaged": lambda: saved(VARIABLES)[:-9],
     "damaged or": lambda: saved({"x": 1}) + saved({"x": 2})[128:],
+    "is damaged": lambda: saved({"t": "text"}).replace(
+        struct.pack("=4i", 5, 8, 1, 4), struct.pack("=4i", 5, 0, 1, 0)
+    ),
     "x, entry 2: NaN": lambda: saved({"x": [1, np.nan]}),
     "nested": lambda: saved(nested(40)),
     "unpacks to more": lambda: saved({"x": np.zeros(2_600_000)}, do_compression=True),
