@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from models.network import Vector
 
 PHASES = ("harvest_time", "sensing_time", "training_time", "upload_time")
@@ -26,6 +28,12 @@ class Allocation:
     @property
     def round_time(self) -> float:
         return self.harvest_time + self.sensing_time + self.training_time + self.upload_time
+
+    @property
+    def is_interior(self) -> bool:
+        """Whether every value is finite and positive and η < 1, as at any feasible point."""
+        values = np.hstack(list(self.variables().values()))
+        return bool(0 < values.min() <= values.max() < np.inf and self.eta < 1)
 
     def variables(self) -> dict[str, Any]:
         """Each variable that the point has, by name: a float or an array."""

@@ -103,7 +103,7 @@ def restore(problem: Problem, point: Allocation, *, rebalance: bool = False) -> 
         return best
     point, anchor = best, plain_point(problem)
     # ln(energy) is convex along the segment, so its chord tells a share that is enough.
-    excess = math.log(formulas.source_energy(point) / limit) + 2e-13
+    excess = math.log(formulas.source_energy(point) / limit) + 5e-13
     room = math.log(limit / formulas.source_energy(anchor))
     share = excess / (excess + room) if room > 0 else 1.0
     while share < 1:

@@ -10,7 +10,7 @@ from models.network import Network, Vector
 from models.problem import Problem
 
 # Keeps a mended point feasible in exact arithmetic, whatever the rounding of these formulas.
-_MARGIN = 1 + 2e-14
+_MARGIN = 1 + 5e-14
 
 
 def completion_time(network: Network, point: Allocation) -> float:

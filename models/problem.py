@@ -26,12 +26,7 @@ class Problem:
     scheme: Scheme = "s2fl"
 
     def __post_init__(self) -> None:
-        if self.access not in ACCESSES:
-            raise InputError(f"access: {self.access!r} is unknown. Use fdma or noma.")
-        if self.scheme not in SCHEMES:
-            raise InputError(f"scheme: {self.scheme!r} is unknown. Use {', '.join(SCHEMES)}.")
-        if not exists(self.access, self.scheme):
-            raise InputError("scheme: eba divides the band, which NOMA does not. Use access fdma.")
+        _require_known(self.access, self.scheme)
 
     @cached_property
     def fixed(self) -> dict[str, Any]:
@@ -49,6 +44,24 @@ class Problem:
         return {}
 
 
-def exists(access: Access, scheme: Scheme) -> bool:
+def exists(access: str, scheme: str) -> bool:
     """Whether the scheme has a meaning under this access."""
     return (access, scheme) != ("noma", "eba")
+
+
+def accesses_for(choice: str, scheme: Scheme) -> list[Access]:
+    """`choice` is an access, or "both" for those under which the scheme exists."""
+    if choice == "both":
+        _require_known("fdma", scheme)
+        return [access for access in ACCESSES if exists(access, scheme)]
+    _require_known(choice, scheme)
+    return [access for access in ACCESSES if access == choice]
+
+
+def _require_known(access: str, scheme: str) -> None:
+    if access not in ACCESSES:
+        raise InputError(f"access: {access!r} is unknown. Use fdma or noma.")
+    if scheme not in SCHEMES:
+        raise InputError(f"scheme: {scheme!r} is unknown. Use {', '.join(SCHEMES)}.")
+    if not exists(access, scheme):
+        raise InputError("scheme: eba divides the band, which NOMA does not. Use access fdma.")

@@ -21,8 +21,8 @@ StepSolver = Callable[..., compiled.Answer]
 PAPER_EPSILON = 1e-3
 LIMIT_EPSILON = 1e-8  # Clarabel's own tolerance: smaller changes are noise
 MAX_ITERATIONS = 1000
+SOLVER_ACCURACY = 1e-6
 
-_SOLVER_ACCURACY = 1e-6
 _ENERGY_ACCURACY = 1e-7
 _ATTEMPTS: tuple[dict[str, Any], ...] = (
     {},
@@ -39,7 +39,8 @@ class Path:
     allocation: Allocation
     history: tuple[float, ...]
     seconds: float
-    failure: str | None = None
+    largest_rise: float  # of the objective, relative, that any step proposed; none is taken
+    failure: str | None  # why it did not converge
 
     @property
     def iterations(self) -> int:
@@ -61,24 +62,32 @@ def follow(
     steps = _steps(problem, method)
     point = random_start(problem, generator)
     history = [formulas.completion_time(problem.network, point)]
-    failure, change, paths = None, np.inf, []
+    failure, change, largest_rise, paths = None, np.inf, 0.0, []
     for epsilon in epsilons:
         while failure is None and change > epsilon and len(history) <= MAX_ITERATIONS:
-            point, failure = _iterate(problem, point, steps, solve)
+            for step in steps:
+                point, rise, failure = _take(problem, point, step, solve)
+                largest_rise = max(largest_rise, rise)
+                if failure:
+                    break
             objective = formulas.completion_time(problem.network, point)
             if failure is None or objective < history[-1]:
                 change = abs(objective - history[-1]) / history[-1]  # (43)
                 history.append(objective)
-        status: Status = "converged" if change <= epsilon else "iteration-limit"
+        status: Status = "step-failed" if failure else "converged"
+        if not failure and change > epsilon:
+            status = "iteration-limit"
+        why = f"it was still moving after {MAX_ITERATIONS} iterations" if change > epsilon else None
         arrays = {k: v[rank] for k, v in point.variables().items() if k in PER_DEVICE}
         seconds = time.perf_counter() - began
         paths.append(
             Path(
-                "step-failed" if failure else status,
+                status,
                 replace(point, **arrays),
                 tuple(history),
                 seconds,
-                failure,
+                largest_rise,
+                failure or why,
             )
         )
     return paths
@@ -91,36 +100,35 @@ def _steps(problem: Problem, method: PathMethod) -> tuple[ModuleType, ...]:
     return (accuracy_step, resource_step) if method == "sca" else (joint_step,)
 
 
-def _iterate(
-    problem: Problem, point: Allocation, steps: Sequence[ModuleType], solve: StepSolver
-) -> tuple[Allocation, str | None]:
-    """The next iterate or, with the reason, the last good one."""
-    for step in steps:
-        coefficients = step.coefficients(problem, point)
-        objective = formulas.completion_time(problem.network, point)
-        statuses = []
-        for settings in _ATTEMPTS:
-            answer = solve(step.build, step.shape(problem), coefficients, settings)
-            statuses.append(answer.status)
-            with np.errstate(all="ignore"):
-                candidate = _feasible(problem, step.moved(point, answer.values, coefficients))
-            if candidate is None or answer.status not in ("Solved", "AlmostSolved"):
-                continue
-            rise = formulas.completion_time(problem.network, candidate) / objective - 1
-            if rise <= _SOLVER_ACCURACY:
-                # The current point solves the step just as well as one that is worse by noise.
-                point = candidate if rise <= 0 else point
+def _take(
+    problem: Problem, point: Allocation, step: ModuleType, solve: StepSolver
+) -> tuple[Allocation, float, str | None]:
+    """The next point, the relative rise that the step proposed, and why it failed if it did."""
+    coefficients = step.coefficients(problem, point)
+    objective = formulas.completion_time(problem.network, point)
+    statuses, rises = [], []
+    for settings in _ATTEMPTS:
+        answer = solve(step.build, step.shape(problem), coefficients, settings)
+        statuses.append(answer.status)
+        with np.errstate(all="ignore"):
+            candidate = _feasible(problem, step.moved(point, answer.values, coefficients))
+        if candidate is not None and answer.status in ("Solved", "AlmostSolved"):
+            rises.append(formulas.completion_time(problem.network, candidate) / objective - 1)
+            if rises[-1] <= 0:
+                return candidate, 0.0, None
+            if rises[-1] <= LIMIT_EPSILON:
                 break
-        else:
-            name = step.__name__.removeprefix("sca.").replace("_", " ")
-            return point, f"the {name} gave no better feasible point ({', '.join(statuses)})"
-    return point, None
+    if rises and min(rises) <= SOLVER_ACCURACY:
+        # The current point solves the step as well as one that is worse by noise.
+        return point, min(rises), None
+    name = step.__name__.removeprefix("sca.").replace("_", " ")
+    failure = f"the {name} gave no better feasible point (Clarabel: {', '.join(statuses)})"
+    return point, min(rises, default=0.0), failure
 
 
 def _feasible(problem: Problem, point: Allocation) -> Allocation | None:
     """The point with the solver's slight violations mended, or None if it is beyond that."""
-    values = np.hstack(list(point.variables().values()))
-    if not (0 < values.min() <= values.max() < np.inf and point.eta < 1):
+    if not point.is_interior:
         return None
     point = formulas.mend(problem, point)
     limit = problem.network.source_energy_limit or np.inf

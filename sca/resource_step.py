@@ -33,7 +33,7 @@ def shape(problem: Problem) -> Shape:
 
 
 def coefficients(problem: Problem, at: Allocation) -> dict[str, Any]:
-    """Mostly the share of each limit that the current iterate uses. Devices are in decoding order."""
+    """Mostly the share of each limit that the iterate uses. Devices are in decoding order."""
     network = problem.network
     harvested = network.harvest_efficiency * at.harvest_time * at.beam_power * network.channel_gain
     cycles = formulas.training_cycles(network, at.eta, at.sensing_time)

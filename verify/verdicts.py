@@ -1,6 +1,7 @@
 """The verdicts, and the default tolerances that they rest on."""
 
 from enum import StrEnum
+from typing import NamedTuple
 
 VIOLATION_TOLERANCE = 1e-6
 GAP_TOLERANCE = 1e-4
@@ -13,3 +14,11 @@ class Verdict(StrEnum):
     NOT_LOCALLY_OPTIMAL = "not-locally-optimal"
     INFEASIBLE = "infeasible"
     INCONCLUSIVE = "inconclusive"
+
+
+class Tolerances(NamedTuple):
+    violation: float = VIOLATION_TOLERANCE
+    gap: float = GAP_TOLERANCE
+
+
+DEFAULT_TOLERANCES = Tolerances()

@@ -13,7 +13,7 @@ from models.network import Vector
 from models.problem import Problem
 from models.reference.layout import Layout
 from models.reference.original import original_model
-from models.solver.builds import BuildName
+from models.solver import BuildName
 from models.solver.ipopt import Ipopt
 from models.solver.multistart import spread
 from models.solver.program import Program, Scaling

@@ -14,7 +14,7 @@ from models.network import Vector
 from models.problem import Access, Problem, Scheme
 from models.reference.convex import convex_model, load
 from models.reference.layout import Layout
-from models.solver.builds import BuildName
+from models.solver import BuildName
 from models.solver.ipopt import Ipopt
 from models.solver.program import Program, Scaling
 

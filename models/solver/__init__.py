@@ -1,1 +1,5 @@
 """The way from any continuous Pyomo model to IPOPT."""
+
+from typing import Literal
+
+BuildName = Literal["auto", "cyipopt", "casadi"]

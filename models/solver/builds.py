@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from models.errors import InputError
 from models.network import Vector
+from models.solver import BuildName
 from models.solver.program import Buffered, Program
-
-BuildName = Literal["auto", "cyipopt", "casadi"]
 
 # IPOPT's ApplicationReturnStatus. CasADi reports these names, cyipopt the numbers.
 _STATUS_NAMES = {

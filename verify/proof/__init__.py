@@ -1,0 +1,1 @@
+"""Certificates: making them needs a solver, confirming them needs only ball arithmetic."""
