@@ -1,16 +1,18 @@
 """The commands and their options. Standard library only, so that --help is instant."""
 
 import argparse
-import math
+import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from models import limits
-from verify import __version__
+from models.errors import InputError
+from verify import __version__, arguments
+from verify.arguments import METHODS
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE
 
-METHODS = ("ipopt", "sca", "joint-sca", "convex")
 SCHEMES = ("s2fl", "ftd", "fla", "ppt", "eba")
 
 _EXIT_STATUS = (
@@ -19,43 +21,25 @@ _EXIT_STATUS = (
 )
 
 
-def _whole(least: int, most: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        if not (text.strip().isdecimal() and len(text) < 30 and least <= int(text) <= most):
-            raise argparse.ArgumentTypeError(
-                f"{text!r} will not do. Give a whole number from {least} to {most:,}."
-            )
-        return int(text)
+def _checked(convert: Callable[[str], Any], check: Callable[..., Any], *rule: Any) -> Any:
+    """An argparse type that applies the same check as the Python API."""
 
-    return parse
-
-
-def _real(least: float, most: float, example: str) -> Callable[[str], float]:
-    def parse(text: str) -> float:
+    def parse(text: str) -> Any:
         try:
-            value = float(text)
+            value = convert(text)
         except ValueError:
-            value = math.nan
-        if not least <= value <= most:
-            raise argparse.ArgumentTypeError(
-                f"{text!r} will not do. Give a number from {least:g} to {most:g}, as in {example}."
-            )
-        return value
+            value = text
+        try:
+            return check("", value, *rule)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error).removeprefix(": ")) from None
 
     return parse
 
 
-def _list_of(known: tuple[str, ...]) -> Callable[[str], tuple[str, ...]]:
-    def parse(text: str) -> tuple[str, ...]:
-        names = tuple(dict.fromkeys(name.strip().lower() for name in text.split(",")))
-        for name in names:
-            if name not in known:
-                raise argparse.ArgumentTypeError(
-                    f"{name!r} is unknown. Choose from {','.join(known)}, with commas between."
-                )
-        return names
-
-    return parse
+_whole = partial(_checked, int, arguments.whole)
+_real = partial(_checked, float, arguments.real)
+_list_of = partial(_checked, str, arguments.names)
 
 
 def _choice(help: str, *choices: str) -> dict[str, Any]:
@@ -80,16 +64,18 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--starts": _value("K", _whole(1, limits.MAX_STARTS), "starts for IPOPT"),
     "--draws": _value("M", _whole(1, limits.MAX_DRAWS), "networks to draw"),
     "--draw": _value("K", _whole(0, limits.MAX_DRAWS - 1), "which drawn network, counted from 0"),
-    "--seed": _value("S", _whole(0, 2**64 - 1), "seed of the draws and the starts"),
-    "--jobs": _value(
-        "J", _whole(1, limits.MAX_JOBS), "processes (default: all cores on long runs)"
-    ),
+    "--seed": _value("S", _whole(*arguments.SEEDS), "seed of the draws and the starts"),
+    "--jobs": _value("J", _whole(1, limits.MAX_JOBS), "processes (default: every core)"),
     "--scheduler": _value("ADDRESS", str, "run on this Dask scheduler (needs the dask extra)"),
     "--ipopt": _choice("which build of IPOPT runs", "auto", "cyipopt", "casadi"),
-    "--epsilon": _value("E", _real(1e-12, 0.5, "1e-3"), "ε of the stopping rule (43)"),
-    "--tolerance": _value("T", _real(1e-12, 1e-2, "1e-6"), "largest relative violation accepted"),
-    "--gap-tolerance": _value("G", _real(1e-12, 0.1, "1e-4"), "largest gap that counts as optimal"),
-    "--max-gap": _value("G", _real(0, 1e9, "0.05 for 5 per cent"), "exit 1 if a gap exceeds G"),
+    "--epsilon": _value("E", _real(*arguments.EPSILONS), "ε of the stopping rule (43)"),
+    "--tolerance": _value(
+        "T", _real(*arguments.VIOLATION_TOLERANCES), "largest relative violation accepted"
+    ),
+    "--gap-tolerance": _value(
+        "G", _real(*arguments.GAP_TOLERANCES), "largest gap that counts as optimal"
+    ),
+    "--max-gap": _value("G", _real(0, 1e9), "exit 1 if a gap exceeds G; 0.05 is five per cent"),
     "--format": _choice(
         "default: table, or by the ending of --output", "table", "markdown", "latex", "csv", "json"
     ),
@@ -161,6 +147,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add(recheck, **_RESULT)
 
     sweep = command("sweep", "run schemes and methods over one setting, with a plot")
+    # Otherwise argparse takes a value such as -174dBm/Hz for an option.
+    sweep._negative_number_matcher = re.compile(r"-\.?\d")
     sweep.add_argument("key", metavar="KEY", help="a scenario key, such as power_budget")
     sweep.add_argument("values", nargs="+", metavar="VALUE", help="its values, such as 38dBm 42dBm")
     sweep.add_argument("--scenario", **_value("FILE", Path, _SCENARIO_HELP))
@@ -207,7 +195,7 @@ def build_parser() -> argparse.ArgumentParser:
     nlp.add_argument(
         "--time-limit",
         default=30.0,
-        **_value("SECONDS", _real(0.1, 1e6, "30"), "for SCIP (default: 30)"),
+        **_value("SECONDS", _real(0.1, 1e6), "for SCIP (default: 30)"),
     )
     _add(nlp, starts=32, seed=0, ipopt="auto", **_TOLERANCES, **_RESULT)
     return parser

@@ -1,0 +1,51 @@
+"""Check the arguments that the Python API shares with the command line."""
+
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+from models.errors import InputError
+from verify.verdicts import Tolerances
+
+METHODS = ("ipopt", "sca", "joint-sca", "convex")
+SEEDS = (0, 2**64 - 1)
+EPSILONS = (1e-12, 0.5)
+VIOLATION_TOLERANCES = (1e-12, 1e-2)
+GAP_TOLERANCES = (1e-12, 0.1)
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Integral)
+        or not least <= int(value) <= most
+    ):
+        raise InputError(
+            f"{name}: {value!r} will not do. Give a whole number from {least} to {most:,}."
+        )
+    return int(value)
+
+
+def real(name: str, value: Any, least: float, most: float) -> float:
+    if not isinstance(value, numbers.Real) or not least <= float(value) <= most:
+        raise InputError(
+            f"{name}: {value!r} will not do. Give a number from {least:g} to {most:g}."
+        )
+    return float(value)
+
+
+def names(name: str, given: str | Iterable[str], known: tuple[str, ...]) -> tuple[Any, ...]:
+    """From a list, or a text with commas between; each name once."""
+    parts = given.split(",") if isinstance(given, str) else given
+    found = tuple(dict.fromkeys(str(part).strip().lower() for part in parts))
+    for part in found or ("",):
+        if part not in known:
+            raise InputError(f"{name}: {part!r} is unknown. Choose from {','.join(known)}.")
+    return found
+
+
+def tolerances(violation: Any, gap: Any) -> Tolerances:
+    return Tolerances(
+        real("tolerance", violation, *VIOLATION_TOLERANCES),
+        real("gap_tolerance", gap, *GAP_TOLERANCES),
+    )

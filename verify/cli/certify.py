@@ -1,0 +1,30 @@
+"""The `certify` command."""
+
+from argparse import Namespace
+
+from verify import api
+from verify.cli.emit import check_output, formatted, note
+from verify.cli.options import picked, scenario_of
+from verify.output import files
+from verify.proof.recheck import recheck
+from verify.views import certificate as view
+
+
+def run(options: Namespace) -> int:
+    check_output(options)
+    chosen = picked(options, "access scheme seed draw ipopt")
+    certificate = api.certify(scenario_of(options), **chosen)
+    record = recheck(certificate)
+    record |= {key: certificate.get(key) for key in ("sensitivity", "ipopt", "assumptions")}
+    if record["confirmed"]:
+        files.write_whole(options.output, files.to_json(certificate))
+        note(f"wrote {options.output}")
+    print(formatted(options.format, record, view.blocks, view.csv_rows), end="")
+    if not record["confirmed"] or record["status"] == "infeasible":
+        return 1
+    if record["gap"] > options.gap_tolerance:
+        note(
+            f"the bounds hold, but lie further apart than --gap-tolerance {options.gap_tolerance:g}"
+        )
+        return 1
+    return 0

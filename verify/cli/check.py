@@ -1,0 +1,17 @@
+"""The `check` command."""
+
+from argparse import Namespace
+
+from verify import api
+from verify.cli.emit import check_output, emit
+from verify.cli.options import picked, scenario_of
+from verify.verdicts import Verdict
+from verify.views import check
+
+
+def run(options: Namespace) -> int:
+    check_output(options)
+    chosen = picked(options, "access scheme method seed draw tolerance gap_tolerance ipopt")
+    record = api.check(scenario_of(options), options.allocation, **chosen)
+    emit(options, record, check.blocks, check.csv_rows)
+    return 0 if record["verdict"] == Verdict.GLOBALLY_OPTIMAL else 1

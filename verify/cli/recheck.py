@@ -1,0 +1,14 @@
+"""The `recheck` command."""
+
+from argparse import Namespace
+
+from verify.cli.emit import check_output, emit
+from verify.proof.recheck import recheck
+from verify.views import certificate
+
+
+def run(options: Namespace) -> int:
+    check_output(options)
+    record = recheck(options.certificate)
+    emit(options, record, certificate.blocks, certificate.csv_rows)
+    return 0 if record["confirmed"] else 1

@@ -1,0 +1,45 @@
+"""A unit of work. This loads no solver, so a process that only hands out work starts fast."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from models.inputs.draws import draw_network
+from models.inputs.scenario import Scenario
+from models.problem import Access, Problem, Scheme
+from models.solver import BuildName
+from verify.verdicts import DEFAULT_TOLERANCES, Tolerances
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Case:
+    """All that a result depends on, apart from the code."""
+
+    scenario: Scenario
+    seed: int
+    draw: int
+    access: Access
+    scheme: Scheme
+    methods: tuple[str, ...]
+    starts: int
+    epsilon: float
+    build: BuildName
+    tolerances: Tolerances = DEFAULT_TOLERANCES
+    verdicts: bool = True  # run paths on to their limit, and seek witnesses
+    attempt: int = 0  # other values give the same network other random starts
+
+    def problem(self) -> Problem:
+        return Problem(draw_network(self.scenario, self.seed, self.draw), self.access, self.scheme)
+
+    def generator(self) -> np.random.Generator:
+        """For the starts: the same under every scheme and sweep value, so that results pair up."""
+        return np.random.default_rng([self.seed, self.draw, int.from_bytes(b"start"), self.attempt])
+
+    def solve(self, tick: Callable[[], None] = lambda: None) -> Record:
+        from verify.runs.solve import solve_case
+
+        return solve_case(self, tick)

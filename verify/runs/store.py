@@ -1,0 +1,94 @@
+"""Keep finished work, so that an interrupted run resumes."""
+
+import hashlib
+import json
+import sqlite3
+import warnings
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from models.errors import InputError, InputWarning
+from verify.output.files import to_json
+
+LIBRARIES = (
+    "numpy",
+    "scipy",
+    "pyomo",
+    "casadi",
+    "cyipopt-wheels",
+    "cyipopt",
+    "cvxpy",
+    "clarabel",
+    "python-flint",
+)
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    versions = {}
+    for name in LIBRARIES:
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return versions
+
+
+@cache
+def code_fingerprint() -> str:
+    """Changes with any source file of the three packages, or any numerical library."""
+    root = Path(__file__).parents[2]
+    fingerprint = hashlib.sha256(json.dumps(library_versions()).encode())
+    for package in ("models", "sca", "verify"):
+        for path in sorted((root / package).rglob("*.py"), key=Path.as_posix):
+            source = path.read_bytes().replace(b"\r\n", b"\n")
+            fingerprint.update(path.relative_to(root).as_posix().encode() + source)
+    return fingerprint.hexdigest()
+
+
+def key_of(description: str) -> str:
+    return hashlib.sha256((code_fingerprint() + description).encode()).hexdigest()
+
+
+class Store:
+    """Records by key in SQLite, whose commits survive a killed process."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            self._open()
+        except sqlite3.OperationalError as error:
+            raise self._unusable(error) from None
+        except sqlite3.DatabaseError:
+            self.close()
+            path.replace(path.with_suffix(".damaged"))
+            message = f"{path}: the stored work is damaged. It was set aside and is done again."
+            warnings.warn(message, InputWarning, stacklevel=2)
+            self._open()
+
+    def _open(self) -> None:
+        self._database = sqlite3.connect(self._path, timeout=60, isolation_level=None)
+        self._database.execute("PRAGMA synchronous = OFF")
+        self._database.execute(
+            "CREATE TABLE IF NOT EXISTS work (key TEXT PRIMARY KEY, record TEXT)"
+        )
+        if self._database.execute("PRAGMA quick_check").fetchone() != ("ok",):
+            raise sqlite3.DatabaseError
+
+    def get(self, key: str) -> Any:
+        row = self._database.execute("SELECT record FROM work WHERE key = ?", (key,)).fetchone()
+        return row and json.loads(row[0])
+
+    def put(self, key: str, record: Any) -> None:
+        try:
+            self._database.execute("REPLACE INTO work VALUES (?, ?)", (key, to_json(record, None)))
+        except sqlite3.OperationalError as error:
+            raise self._unusable(error) from None
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _unusable(self, error: Exception) -> InputError:
+        return InputError(f"{self._path}: {error}. Make room, or choose another --output.")

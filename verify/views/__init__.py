@@ -1,0 +1,1 @@
+"""Result records as tables and sentences, in no particular format."""

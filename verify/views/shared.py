@@ -1,0 +1,53 @@
+"""Tables and phrases that more than one command shows."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from verify.output.tables import Table, number
+
+Record = dict[str, Any]
+
+_RESOURCES = {
+    "power_budget": "more\nP₀",
+    "bandwidth": "more\nB",
+    "max_transmit_power": "more\np_max",
+    "source_energy_limit": "more\nE_max",
+    "required_data": "less\nD₀",
+    "model_size": "less\ns",
+}
+
+
+def limits_table(gains_by_access: Mapping[str, Mapping[str, float]]) -> Table:
+    return Table(
+        "What limits the system: per cent of optimal time gained for a change of one per cent",
+        ["access", *_RESOURCES.values()],
+        "l" + "r" * len(_RESOURCES),
+        [
+            [access.upper(), *(number(gains[key], ".3f") for key in _RESOURCES)]
+            for access, gains in gains_by_access.items()
+        ],
+    )
+
+
+def witness_cells(witness: Record, objective: float) -> list[str]:
+    return [
+        number(witness["distance"], ".2g"),
+        number(witness["objective"], ".9g"),
+        number(objective - witness["objective"], ".2e"),
+        violation(witness["max_violation"]),
+    ]
+
+
+WITNESS_HEADERS = ("relative\ndistance", "time (s)", "better\nby (s)", "violation")
+
+
+def violation(value: float | None) -> str:
+    return "0" if value == 0 else number(value, ".1e")
+
+
+def rests_on(assumptions: Sequence[str]) -> str:
+    return f"This rests on assumptions where the paper is silent: {'; '.join(assumptions)}."
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
