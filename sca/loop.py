@@ -18,7 +18,6 @@ PathMethod = Literal["sca", "joint-sca"]
 Status = Literal["converged", "iteration-limit", "step-failed"]
 StepSolver = Callable[..., compiled.Answer]
 
-PAPER_EPSILON = 1e-3
 LIMIT_EPSILON = 1e-8  # Clarabel's own tolerance: smaller changes are noise
 MAX_ITERATIONS = 1000
 SOLVER_ACCURACY = 1e-6
@@ -51,7 +50,7 @@ def follow(
     problem: Problem,
     method: PathMethod,
     generator: np.random.Generator,
-    epsilons: Sequence[float] = (PAPER_EPSILON,),
+    epsilons: Sequence[float],
     solve: StepSolver = compiled.solve,
 ) -> list[Path]:
     """Follow one path, and say where rule (43) stops it for each of the falling `epsilons`."""

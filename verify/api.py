@@ -10,9 +10,9 @@ from models.inputs.draws import draw_network
 from models.inputs.loading import load_scenario
 from models.inputs.scenario import Scenario
 from models.problem import Access, Problem, Scheme, accesses_for
-from models.solver import BuildName
+from models.solver import DEFAULT_STARTS, BuildName
 from verify import arguments
-from verify.arguments import METHODS
+from verify.arguments import METHODS, PAPER_EPSILON
 from verify.runs import comparison
 from verify.runs.assumptions import assumptions
 from verify.runs.case import Case, Record
@@ -28,10 +28,10 @@ def compare(
     access: str = "both",
     scheme: Scheme = "s2fl",
     methods: str | Iterable[str] = METHODS,
-    starts: int = 32,
+    starts: int = DEFAULT_STARTS,
     draws: int = 1,
     seed: int = 0,
-    epsilon: float = 1e-3,
+    epsilon: float = PAPER_EPSILON,
     tolerance: float = VIOLATION_TOLERANCE,
     gap_tolerance: float = GAP_TOLERANCE,
     ipopt: BuildName = "auto",
@@ -78,7 +78,12 @@ def check(
     if isinstance(allocation, Mapping):
         loaded = parse_allocation(allocation, draw_network(scenario), access=access)
     else:
-        choice: dict[str, Any] = dict(access=access, method=method, draw=draw, scheme=scheme)
+        choice: dict[str, Any] = {
+            "access": access,
+            "method": method,
+            "draw": draw,
+            "scheme": scheme,
+        }
         loaded = load_allocation(os.fspath(allocation), draw_network(scenario), **choice)
     seed = (loaded.seed or 0) if seed is None else seed
     draw = (loaded.draw or 0) if draw is None else draw

@@ -8,6 +8,7 @@ from models.errors import InputError
 from verify.verdicts import Tolerances
 
 METHODS = ("ipopt", "sca", "joint-sca", "convex")
+PAPER_EPSILON = 1e-3  # of the stopping rule (43), in section V-B
 SEEDS = (0, 2**64 - 1)
 EPSILONS = (1e-12, 0.5)
 VIOLATION_TOLERANCES = (1e-12, 1e-2)

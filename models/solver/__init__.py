@@ -3,3 +3,4 @@
 from typing import Literal
 
 BuildName = Literal["auto", "cyipopt", "casadi"]
+DEFAULT_STARTS = 32

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 Record = dict[str, Any]
 Progress = Callable[[int, int], None]
 
-_SUFFIXES = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
+FORMATS_BY_SUFFIX = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _INPUT_OPTIONS = ("scenario", "allocation", "device_table", "certificate", "point")
 
 
@@ -52,7 +52,9 @@ def emit(
 ) -> None:
     """Without --format, the ending of the output file chooses it."""
     suffix = options.output.suffix.lower() if options.output else ""
-    text = formatted(options.format or _SUFFIXES.get(suffix, "table"), record, blocks, csv_rows)
+    text = formatted(
+        options.format or FORMATS_BY_SUFFIX.get(suffix, "table"), record, blocks, csv_rows
+    )
     if options.output:
         files.write_whole(options.output, text)
         note(f"wrote {options.output}")

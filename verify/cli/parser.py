@@ -9,8 +9,9 @@ from typing import Any
 
 from models import limits
 from models.errors import InputError
+from models.solver import DEFAULT_STARTS
 from verify import __version__, arguments
-from verify.arguments import METHODS
+from verify.arguments import METHODS, PAPER_EPSILON
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE
 
 SCHEMES = ("s2fl", "ftd", "fla", "ppt", "eba")
@@ -116,8 +117,23 @@ def build_parser() -> argparse.ArgumentParser:
 
     compare = command("compare", "run the methods on the same networks; print gaps and verdicts")
     compare.add_argument("scenario", nargs="?", type=Path, metavar="SCENARIO", help=_SCENARIO_HELP)
-    _add(compare, access="both", scheme="s2fl", methods=",".join(METHODS), starts=32, draws=1)
-    _add(compare, epsilon=1e-3, max_gap=None, **_SCENARIO, **_TOLERANCES, **_PARALLEL, **_RESULT)
+    _add(
+        compare,
+        access="both",
+        scheme="s2fl",
+        methods=",".join(METHODS),
+        starts=DEFAULT_STARTS,
+        draws=1,
+    )
+    _add(
+        compare,
+        epsilon=PAPER_EPSILON,
+        max_gap=None,
+        **_SCENARIO,
+        **_TOLERANCES,
+        **_PARALLEL,
+        **_RESULT,
+    )
 
     check = command(
         "check",
@@ -146,7 +162,11 @@ def build_parser() -> argparse.ArgumentParser:
     recheck.add_argument("certificate", type=Path, metavar="FILE", help="written by certify")
     _add(recheck, **_RESULT)
 
-    sweep = command("sweep", "run schemes and methods over one setting, with a plot")
+    sweep = command(
+        "sweep",
+        "run schemes and methods over one setting, with a plot",
+        "It draws 20 networks unless --draws says otherwise or the devices are given.",
+    )
     # Otherwise argparse takes a value such as -174dBm/Hz for an option.
     sweep._negative_number_matcher = re.compile(r"-\.?\d")
     sweep.add_argument("key", metavar="KEY", help="a scenario key, such as power_budget")
@@ -157,7 +177,14 @@ def build_parser() -> argparse.ArgumentParser:
         default=SCHEMES,
         **_value("LIST", _list_of(SCHEMES), f"any of {','.join(SCHEMES)} (default: all)"),
     )
-    _add(sweep, access="fdma", methods="sca,convex", starts=32, draws=20, epsilon=1e-3)
+    _add(
+        sweep,
+        access="fdma",
+        methods="sca,convex",
+        starts=DEFAULT_STARTS,
+        draws=None,
+        epsilon=PAPER_EPSILON,
+    )
     _add(sweep, **_SCENARIO, **_PARALLEL, format=None)
     sweep.add_argument(
         "--output",
@@ -172,6 +199,7 @@ def build_parser() -> argparse.ArgumentParser:
     report = command(
         "report",
         "test the paper's claims one by one, and write the report",
+        "The main experiments take 50 draws unless --draws says otherwise. "
         "Finished work is stored in DIR, so the same command resumes an interrupted run.",
     )
     report.add_argument("--output", required=True, **_value("DIR", Path, "the report's folder"))
@@ -197,5 +225,5 @@ def build_parser() -> argparse.ArgumentParser:
         default=30.0,
         **_value("SECONDS", _real(0.1, 1e6), "for SCIP (default: 30)"),
     )
-    _add(nlp, starts=32, seed=0, ipopt="auto", **_TOLERANCES, **_RESULT)
+    _add(nlp, starts=DEFAULT_STARTS, seed=0, ipopt="auto", **_TOLERANCES, **_RESULT)
     return parser

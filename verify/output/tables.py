@@ -4,7 +4,7 @@ import csv
 import io
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from tabulate import tabulate
@@ -14,6 +14,7 @@ from verify.output import escape
 WIDTH = 100
 MISSING = "–"
 _NARROWEST_COLUMN = 12
+_LATEX_WIDTH, _LATEX_LINES = 110, 40  # characters and lines of small type that fit a page
 
 
 @dataclass(frozen=True)
@@ -74,18 +75,26 @@ def _wrap(text: str, width: int) -> str:
     return textwrap.fill(text, width, break_on_hyphens=False)
 
 
+def _fitted_widths(table: Table, room: int) -> list[int]:
+    """Characters for each column. The widest give way until the table fits."""
+    # tabulate pads each header by two, and puts two spaces between columns.
+    floors = [max(map(len, header.split("\n"))) + 2 for header in table.headers]
+    longest = [max([0, *(len(row[i]) for row in table.rows)]) for i in range(len(floors))]
+    widths = [max(floor, min(length, room)) for floor, length in zip(floors, longest, strict=True)]
+    while sum(widths) + 2 * (len(widths) - 1) > room:
+        loose = [i for i, width in enumerate(widths) if width > max(floors[i], _NARROWEST_COLUMN)]
+        if not loose:
+            break
+        # Columns of long prose keep more than their equal share.
+        widths[max(loose, key=lambda i: widths[i] / longest[i] ** 0.5)] -= 1
+    return widths
+
+
 def _terminal(block: Block) -> str:
     if isinstance(block, str):
         return _wrap(escape.terminal(block), WIDTH)
     rows = [list(map(escape.terminal, row)) for row in block.rows]
-    # tabulate pads each header by two, and puts two spaces between columns.
-    floors = [max(map(len, header.split("\n"))) + 2 for header in block.headers]
-    widths = [max([floor, *(len(row[i]) for row in rows)]) for i, floor in enumerate(floors)]
-    while sum(widths) + 2 * (len(widths) - 1) > WIDTH:
-        loose = [i for i, w in enumerate(widths) if w > max(floors[i], _NARROWEST_COLUMN)]
-        if not loose:
-            break
-        widths[max(loose, key=widths.__getitem__)] -= 1
+    widths = _fitted_widths(replace(block, rows=rows), WIDTH)
     rows = [[_wrap(cell, width) for cell, width in zip(row, widths, strict=True)] for row in rows]
     body = _tabulate(block, block.headers, rows, "simple")
     return f"{_terminal(block.title)}\n{body}" if block.title else body
@@ -99,27 +108,30 @@ def _markdown(block: Block) -> str:
 
 
 def _latex(block: Block) -> str:
-    """A tabular that needs no package. Columns of long text become paragraphs."""
+    """Tabulars that need no package. Long text wraps, and a long table is cut to fit pages."""
     if isinstance(block, str):
         return r"\noindent " + escape.latex(block)
-    columns = range(len(block.headers))
-    lengths = [max([0, *(len(row[i]) for row in block.rows)]) for i in columns]
-    lengths = [
-        max(length, *map(len, header.split("\n")))
-        for length, header in zip(lengths, block.headers, strict=True)
-    ]
-    weights = [min(length, 40) + 4 for length in lengths]
-    shares = [0.9 * weight / sum(weights) for weight in weights]
-    spec = "".join(
-        f"p{{{share:.2f}\\linewidth}}" if length > 24 and sum(lengths) > 70 else side
-        for side, length, share in zip(block.align, lengths, shares, strict=True)
+    widths = _fitted_widths(block, _LATEX_WIDTH)
+    columns = "".join(
+        side
+        if all(len(row[i]) <= width for row in block.rows)
+        else f"p{{{width / _LATEX_WIDTH:.2f}\\linewidth}}"
+        for i, (side, width) in enumerate(zip(block.align, widths, strict=True))
     )
     headers = [
         f"\\shortstack[{side}]{{" + r"\\".join(map(escape.latex, header.split("\n"))) + "}"
         for side, header in zip(block.align, block.headers, strict=True)
     ]
-    rows = [list(map(escape.latex, row)) for row in block.rows]
-    body = _tabulate(block, headers, rows, "latex_raw").split("\n", 1)[1]
-    title = f"\\noindent\\textbf{{{escape.latex(block.title)}}}\\par\n" if block.title else ""
-    opening = r"{\footnotesize\setlength{\tabcolsep}{3pt}\noindent\begin{tabular}"
-    return f"{title}{opening}{{{spec}}}\n{body}}}"
+    pages: list[list[list[str]]] = [[]]
+    lines = 0
+    for row in block.rows:
+        height = max(1 + len(cell) // (width + 1) for cell, width in zip(row, widths, strict=True))
+        if (lines := lines + height) > _LATEX_LINES:
+            pages, lines = [*pages, []], height
+        pages[-1].append(list(map(escape.latex, row)))
+    opening = r"{\footnotesize\setlength{\tabcolsep}{3pt}\noindent\begin{tabular}{" + columns + "}"
+    bodies = (_tabulate(block, headers, rows, "latex_raw").partition("\n")[2] for rows in pages)
+    title = (
+        f"\\noindent\\textbf{{{escape.latex(block.title)}}}\\par\\nobreak\n" if block.title else ""
+    )
+    return title + "\n\n".join(f"{opening}\n{body}\\par}}" for body in bodies)

@@ -9,7 +9,8 @@ import numpy as np
 from models.inputs.draws import draw_network
 from models.inputs.scenario import Scenario
 from models.problem import Access, Problem, Scheme
-from models.solver import BuildName
+from models.solver import DEFAULT_STARTS, BuildName
+from verify.arguments import METHODS, PAPER_EPSILON
 from verify.verdicts import DEFAULT_TOLERANCES, Tolerances
 
 Record = dict[str, Any]
@@ -20,14 +21,14 @@ class Case:
     """All that a result depends on, apart from the code."""
 
     scenario: Scenario
-    seed: int
-    draw: int
-    access: Access
-    scheme: Scheme
-    methods: tuple[str, ...]
-    starts: int
-    epsilon: float
-    build: BuildName
+    seed: int = 0
+    draw: int = 0
+    access: Access = "fdma"
+    scheme: Scheme = "s2fl"
+    methods: tuple[str, ...] = METHODS
+    starts: int = DEFAULT_STARTS
+    epsilon: float = PAPER_EPSILON
+    build: BuildName = "auto"
     tolerances: Tolerances = DEFAULT_TOLERANCES
     verdicts: bool = True  # run paths on to their limit, and seek witnesses
     attempt: int = 0  # other values give the same network other random starts

@@ -1,0 +1,63 @@
+"""The `report` command."""
+
+import shlex
+from argparse import Namespace
+from collections.abc import Iterator
+
+from models import limits
+from models.errors import InputError
+from verify.cli.emit import formatted, note, progress_bar
+from verify.cli.options import scenario_of
+from verify.output import files
+from verify.output.tables import Block
+from verify.report import summary
+from verify.report.formats.folder import claim_rows, write_report
+from verify.report.plan import QUICK, Plan
+from verify.report.results import results
+from verify.runs.case import Case, Record
+from verify.runs.parallel import Workers
+
+_FEWEST_DRAWS = 20  # below this a bootstrap interval is too narrow to trust
+
+
+def run(options: Namespace) -> int:
+    plan = QUICK if options.quick else Plan()
+    if options.draws is not None:
+        if options.draws > limits.MAX_REPORT_DRAWS:
+            raise InputError(f"--draws: a report takes at most {limits.MAX_REPORT_DRAWS:,}.")
+        plan = plan.with_draws(options.draws)
+    scenario = scenario_of(options)
+    if scenario.device:
+        raise InputError(
+            "--set device: the report draws its networks. Use sweep for given devices."
+        )
+    template = Case(
+        scenario, options.seed, methods=("sca", "convex"), build=options.ipopt, verdicts=False
+    )
+    files.make_folder(options.output)
+    with progress_bar("case") as progress:
+        workers = Workers(options.jobs, options.scheduler)
+        record = results(plan, template, workers, progress, options.output / "work.sqlite")
+    record |= {"preview": options.quick or plan.draws < _FEWEST_DRAWS, "command": _command(options)}
+    write_report(record, options.output)
+    note(f"wrote {options.output / 'report.html'}")
+    print(formatted(options.format, record, _blocks, claim_rows), end="")
+    return 0
+
+
+def _command(options: Namespace) -> str:
+    """Only what the results depend on, and no path of this machine."""
+    words = ["python", "-m", "verify", "report", "--output", "report", "--seed", str(options.seed)]
+    words += ["--quick"] * options.quick
+    words += ["--draws", str(options.draws)] * (options.draws is not None)
+    words += ["--ipopt", options.ipopt] * (options.ipopt != "auto")
+    return shlex.join(
+        words + [word for setting in options.settings or () for word in ("--set", setting)]
+    )
+
+
+def _blocks(record: Record) -> Iterator[Block]:
+    if record["preview"]:
+        yield summary.PREVIEW
+    yield summary.tally(record)
+    yield from summary.points(record)

@@ -1,0 +1,1 @@
+"""Sweeps: the same draws under several schemes and values of one setting."""

@@ -1,0 +1,1 @@
+"""The reproducibility report: the experiments of section V, and a verdict on each claim."""

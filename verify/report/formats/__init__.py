@@ -1,0 +1,1 @@
+"""The report's parts as HTML, Markdown and LaTeX files."""

@@ -1,0 +1,108 @@
+"""The paper's claims about its method, which single runs and certificates settle."""
+
+from collections.abc import Iterator, Mapping
+from statistics import median
+
+from sca.loop import SOLVER_ACCURACY
+from verify.experiments.statistics import Grid, estimate, mean
+from verify.report.mathematics import Statement
+from verify.report.rules import ClaimVerdict
+from verify.runs.case import Record
+from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE, Verdict
+from verify.views.sweep import with_interval
+
+
+def statements(grids: Mapping[str, Grid], rows: list[Record]) -> Iterator[Statement]:
+    """`rows` are all of the report's runs, under every assumption."""
+    ran = [row for row in rows if row["status"] != "infeasible"]
+    paths = [row for row in ran if row["method"] == "sca"]
+    optima = [row for row in ran if row["method"] == "convex"]
+    yield _locally_optimal(grids["gap"], "fdma", "III-C", "Algorithm 1")
+    yield _locally_optimal(grids["gap"], "noma", "IV", "Algorithm 2")
+    yield _no_global_method(grids["gap"], optima)
+
+    rises = [row["largest_rise"] for row in paths]
+    yield Statement(
+        "objective-falls",
+        "III-C",
+        "The objective falls at every iteration",
+        "falls",
+        _held(rises, SOLVER_ACCURACY),
+        f"over {len(paths):,} runs, the largest relative rise that a step proposed was "
+        f"{max(rises, default=0):.0e} (solver accuracy is {SOLVER_ACCURACY:.0e}); "
+        f"{sum(row['status'] == 'failed' for row in paths)} runs failed",
+    )
+    slacks = [
+        r["sensing_slack"] for r in optima if r["scheme"] != "ftd" and r["status"] == "solved"
+    ]
+    yield Statement(
+        "sensing-active",
+        "II-E",
+        "At an optimum, (12f) is active for the slowest device",
+        "active",
+        _held(slacks, VIOLATION_TOLERANCE),
+        f"its relative slack is at most {max(slacks, default=0):.0e} at {len(slacks):,} certified "
+        "optima",
+    )
+    yield Statement(
+        "learning-rounds",
+        "(9), (10)",
+        "These rounds bring the learning task to accuracy ε₀",
+        "cited",
+        ClaimVerdict.UNTESTABLE,
+        "the paper names no learning task or data set; we take both formulas as given",
+    )
+    yield Statement(
+        "complexity",
+        "III-C, IV",
+        "The orders of complexity of Algorithms 1 and 2",
+        "O(·)",
+        ClaimVerdict.UNTESTABLE,
+        "they are worst-case bounds, which no finite experiment confirms or contradicts",
+    )
+
+
+def _held(values: list[float], most: float) -> ClaimVerdict:
+    if not values:
+        return ClaimVerdict.UNTESTABLE
+    return ClaimVerdict.REPRODUCED if max(values) <= most else ClaimVerdict.NOT_REPRODUCED
+
+
+def _locally_optimal(grid: Grid, access: str, where: str, algorithm: str) -> Statement:
+    runs = grid.runs("sca", access, "s2fl")
+    verdicts = [run["verdict"] for run in runs]
+    stalled = verdicts.count(Verdict.NOT_LOCALLY_OPTIMAL)
+    if stalled:
+        verdict = ClaimVerdict.REFUTED
+    elif Verdict.GLOBALLY_OPTIMAL in verdicts:
+        verdict = ClaimVerdict.REPRODUCED
+    else:
+        verdict = ClaimVerdict.UNTESTABLE
+    gaps = grid.matrix("sca", access, "s2fl", key="limit_gap")
+    sizes = [
+        f"{with_interval(vars(estimate(mean, gaps[:, [k]])), '.1f', 100)} % at N = {size}"
+        for k, size in enumerate(grid.values)
+        if size in ("10", grid.values[-1])
+    ]
+    evidence = (
+        f"{stalled} of {len(runs)} limits have confirmed better points at relative distances down "
+        f"to 1e-4; the mean gap is {' and '.join(sizes)}"
+    )
+    text = f"{algorithm} converges to a locally optimal point"
+    return Statement(f"locally-optimal-{access}", where, text, "locally optimal", verdict, evidence)
+
+
+def _no_global_method(grid: Grid, optima: list[Record]) -> Statement:
+    certified = [row for row in optima if row["status"] == "solved" and row["gap"] <= GAP_TOLERANCE]
+    largest = [r for r in certified if r["experiment"] == "gap" and r["value"] == grid.values[-1]]
+    verdict, evidence = ClaimVerdict.UNTESTABLE, "no optimum was certified at the largest size"
+    if largest:
+        verdict = ClaimVerdict.REFUTED
+        evidence = (
+            f"the problem is convex in log coordinates (proved); {len(certified):,} of "
+            f"{len(optima):,} feasible cases were certified to "
+            f"{max(r['gap'] for r in certified):.0e}, at N = {grid.values[-1]} in a median of "
+            f"{median(r['iterations'] for r in largest):g} interior-point iterations"
+        )
+    text = "No efficient method finds the global optimum"
+    return Statement("no-global-method", "II-E, III", text, "none", verdict, evidence)
