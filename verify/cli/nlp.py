@@ -1,0 +1,62 @@
+"""nlp: multi-start and the local-optimality check for a user's Pyomo model."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+
+from models.errors import InputError
+from verify.cli import emit
+from verify.cli.main import SOLVER_FAILED
+from verify.nlp import find_optima, tables
+from verify.nlp.inputs.model_file import load_model, split_reference
+from verify.nlp.inputs.point import read_point
+
+
+def run(options: Namespace) -> int:
+    path, name = split_reference(options.model)
+    emit.check_output(options)
+    if options.output and options.output.resolve() == path.resolve():
+        raise InputError(f"--output {options.output}: this is the model. Name another file.")
+    point = read_point(options.point) if options.point else None
+    with _prints_to_stderr():
+        model = load_model(path, name)
+        try:
+            with emit.progress_bar("step") as progress:
+                result = find_optima(
+                    model,
+                    point=point,
+                    starts=options.starts,
+                    seed=options.seed,
+                    global_bound=options.global_bound,
+                    time_limit=options.time_limit,
+                    tolerance=options.tolerance,
+                    gap_tolerance=options.gap_tolerance,
+                    ipopt=options.ipopt,
+                    progress=progress,
+                    point_source=str(options.point),
+                )
+        except InputError as error:
+            if str(error).startswith(("--", f"{options.point}:", f"{options.point},")):
+                raise
+            raise InputError(f"{path}: {error}") from None
+    emit.emit(options, result, tables.blocks, tables.csv_rows)
+    if point is not None:
+        return 0 if tables.is_optimal(result["point"]) else 1
+    return 0 if result["optima"] else SOLVER_FAILED
+
+
+@contextmanager
+def _prints_to_stderr() -> Iterator[None]:
+    """Also those of Pyomo's logger, and of any solver that the user's file runs."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)

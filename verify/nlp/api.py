@@ -1,0 +1,106 @@
+"""The two entry points. They return the JSON output's plain records, and change no model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from models.errors import InputError
+from models.limits import MAX_STARTS
+from models.solver import DEFAULT_STARTS
+from models.solver.builds import BuildName
+from models.solver.ipopt import Ipopt
+from models.solver.program import Program
+from verify import arguments
+from verify.nlp.exact.problem import Problem
+from verify.nlp.global_bound import require_scip
+from verify.nlp.global_verdict import add_global_bound
+from verify.nlp.inputs.point import point_vector
+from verify.nlp.local.judge import Record, judge
+from verify.nlp.search import IPOPT_OPTIONS, Progress, search
+from verify.output.files import FORMAT, strict
+from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE, Verdict
+
+MAX_START_VALUES = 2_000_000  # starts × variables
+
+
+def check_point(
+    model: Any, point: Mapping[str, Any], *, tolerance: float = VIOLATION_TOLERANCE
+) -> Record:
+    """Judge a point, given as {"x[1]": 1.0, "y": 2.5} or {"x": [1.0, 2.0]}. IPOPT does not run."""
+    tolerance = arguments.real("tolerance", tolerance, *arguments.VIOLATION_TOLERANCES)
+    return strict(_judged(model, Problem(model), point, "the point", tolerance))
+
+
+def find_optima(
+    model: Any,
+    *,
+    point: Mapping[str, Any] | None = None,
+    starts: int = DEFAULT_STARTS,
+    seed: int = 0,
+    global_bound: bool = False,
+    time_limit: float = 30.0,
+    tolerance: float = VIOLATION_TOLERANCE,
+    gap_tolerance: float = GAP_TOLERANCE,
+    ipopt: BuildName = "auto",
+    progress: Progress | None = None,
+    point_source: str = "the point",
+) -> Record:
+    """Run IPOPT from seeded starts, and judge each distinct point that it reaches, and `point`.
+
+    With `global_bound`, SCIP gets `time_limit` seconds to bound the global optimum. `progress` is
+    called with (done, total), and `point_source` is what messages call the point.
+    """
+    starts = arguments.whole("starts", starts, 1, MAX_STARTS)
+    seed = arguments.whole("seed", seed, *arguments.SEEDS)
+    time_limit = arguments.real("time_limit", time_limit, 0.1, 1e6)
+    tolerances = arguments.tolerances(tolerance, gap_tolerance)
+    if global_bound:
+        require_scip()
+    problem = Problem(model)
+    if starts * len(problem.names) > MAX_START_VALUES:
+        raise InputError(
+            f"--starts {starts}: starts × variables passes the limit of {MAX_START_VALUES:,}. "
+            f"Give at most {MAX_START_VALUES // len(problem.names):,} starts."
+        )
+    judged = {}
+    if point is not None:
+        judged["point"] = _judged(model, problem, point, point_source, tolerance)
+
+    solver = Ipopt(Program(model), ipopt, **IPOPT_OPTIONS)
+    result = {
+        "format": FORMAT,
+        "command": "nlp",
+        "model": {
+            "objective": problem.objective.name,
+            "sense": "minimize" if problem.sense > 0 else "maximize",
+            "variables": len(problem.names),
+            "constraints": len(problem.constraints),
+        },
+        "ipopt": solver.description,
+        "seed": seed,
+        "tolerances": {"violation": tolerances.violation, "gap": tolerances.gap},
+        **judged,
+        **search(
+            problem, solver, starts, seed, tolerance, progress or (lambda _done, _total: None)
+        ),
+    }
+    if global_bound:
+        add_global_bound(model, problem, result, time_limit, tolerances)
+    return strict(result)
+
+
+def _judged(model: Any, problem: Problem, point: Any, source: str, tolerance: float) -> Record:
+    x, unused = point_vector(model, problem.variables, point, source)
+    for variable, value in unused:
+        lower, upper = variable.bounds
+        nearest = min(
+            max(value, value if lower is None else lower), value if upper is None else upper
+        )
+        violation = abs(value - nearest) / max(abs(value), 1)
+        if violation > tolerance:
+            return judge(problem, x, tolerance) | {
+                "verdict": Verdict.INFEASIBLE.value,
+                "reason": f"{variable.name}, which the model does not use, is outside its bounds.",
+                "max_violation": violation,
+                "witnesses": [],
+            }
+    return judge(problem, x, tolerance)

@@ -1,0 +1,1 @@
+"""The model in ball arithmetic: an evaluation that shares nothing with CasADi or IPOPT."""

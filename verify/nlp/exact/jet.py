@@ -1,0 +1,217 @@
+"""Values and two derivatives of a tape, enclosed over a box, in ball arithmetic.
+
+Whatever is undefined or not differentiable somewhere in the box comes out as NaN.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import arb, ctx
+from scipy import sparse
+
+from models.network import Vector
+from verify.nlp.exact.tape import CONSTANT, NONLINEAR, Tape
+
+EPSILON = float(np.finfo(float).eps)
+BLUR = 2.0**-48  # how far, relatively, a constant may lie from the number that was meant
+precise = ctx.workprec(384)
+
+_ONE, _ZERO = arb(1), arb(0)
+# φ′ and φ″, from the argument a and the value v.
+_DERIVATIVES: dict[str, Callable[[arb, arb], tuple[arb, arb]]] = {
+    "exp": lambda a, v: (v, v),
+    "log": lambda a, v: (1 / a, -1 / (a * a)),
+    "log10": lambda a, v: (slope := 1 / (a * arb.const_log10()), -slope / a),
+    "sin": lambda a, v: (a.cos(), -v),
+    "cos": lambda a, v: (-a.sin(), -v),
+    "tan": lambda a, v: (slope := 1 + v * v, 2 * v * slope),
+    "asin": lambda a, v: (slope := (1 - a * a).rsqrt(), a * slope**3),
+    "acos": lambda a, v: (slope := -(1 - a * a).rsqrt(), a * slope**3),
+    "atan": lambda a, v: (slope := 1 / (1 + a * a), -2 * a * slope * slope),
+    "sinh": lambda a, v: (a.cosh(), v),
+    "cosh": lambda a, v: (a.sinh(), v),
+    "tanh": lambda a, v: (slope := a.sech() ** 2, -2 * v * slope),
+    "asinh": lambda a, v: (slope := (1 + a * a).rsqrt(), -a * slope**3),
+    "acosh": lambda a, v: (slope := (a * a - 1).rsqrt(), -a * slope**3),
+    "atanh": lambda a, v: (slope := 1 / (1 - a * a), 2 * a * slope * slope),
+}
+
+
+class Ball(NamedTuple):
+    """Vectors or sparse matrices of floats. The truth lies in mid ± radius, entry by entry."""
+
+    mid: Any
+    radius: Any
+
+    def part(self, index: Any) -> "Ball":
+        return Ball(self.mid[index], self.radius[index])
+
+
+def rounded(balls: Sequence[arb]) -> Ball:
+    mid = np.array([float(ball) if ball.is_finite() else math.nan for ball in balls])
+    radius = np.array([0.0 if ball.is_zero() else float(ball.rad()) + 1e-300 for ball in balls])
+    mid[np.isinf(mid)] = math.nan
+    return Ball(mid, radius + EPSILON * (radius + abs(mid)))
+
+
+def constants(tape: Tape, blur: float) -> list[Any]:
+    """Each node's numbers as balls. Those with a short binary form, like 3 or 0.25, are exact."""
+
+    def ball(number: float) -> arb:
+        is_short = (math.frexp(number)[0] * 2**32).is_integer()
+        return arb(number, 0 if is_short else blur * abs(number))
+
+    return [
+        list(map(ball, data)) if name == "sum" else ball(data) if name == "constant" else data
+        for name, _, data in tape.nodes
+    ]
+
+
+def _power(base: arb, exponent: Any) -> arb:
+    if exponent == 0:
+        return _ONE
+    if base.is_zero():
+        return _ZERO if exponent > 0 else arb.nan()
+    if exponent > 0 and base.contains(0) and arb(exponent).is_integer():
+        # Arb gives NaN for any power of a ball about zero.
+        return arb(0, (base.abs_upper() ** exponent).upper())
+    return base**exponent
+
+
+class Jet:
+    """The cost and the rows, at a point or over a box. Derivatives are made when first asked."""
+
+    @precise
+    def __init__(
+        self, tape: Tape, numbers: list[Any], cost: int, rows: list[int], box: Sequence[arb]
+    ) -> None:
+        self._tape, self._numbers, self._cost, self._rows = tape, numbers, cost, rows
+        values: list[arb] = []
+        for (operation, arguments, _), data in zip(tape.nodes, numbers, strict=True):
+            if operation == "sum":
+                value = _ZERO
+                for weight, place in zip(data, arguments, strict=True):
+                    value += weight * values[place]
+            elif operation == "constant":
+                value = data
+            elif operation == "variable":
+                value = box[data]
+            elif operation == "product":
+                value = values[arguments[0]] * values[arguments[1]]
+            elif operation == "pow":
+                value = _power(values[arguments[0]], data)
+            elif operation == "log10":
+                value = values[arguments[0]].log() / arb.const_log10()
+            else:
+                value = getattr(values[arguments[0]], operation)()
+            values.append(value if value.is_finite() else arb.nan())
+        self.values, self.cost = values, values[cost]
+
+    @cached_property
+    def rows(self) -> Ball:
+        return rounded([self.values[place] for place in self._rows])
+
+    @property
+    def is_defined(self) -> bool:
+        return self.cost.is_finite() and bool(np.isfinite(self.rows.mid).all())
+
+    @cached_property
+    def gradient(self) -> Ball:
+        return self.lagrangian_gradient(np.zeros(len(self._rows)))
+
+    @cached_property
+    def jacobian(self) -> Ball:
+        return self._stacked(self._rows)
+
+    def lagrangian_gradient(self, multipliers: Vector, radii: Vector | None = None) -> Ball:
+        """Of cost + multipliers·rows. The terms cancel before anything is rounded to a float."""
+        adjoints = self._adjoints(multipliers, radii)
+        return rounded([adjoints.get(place, _ZERO) for place in self._tape.variable_nodes])
+
+    @precise
+    def hessian(self, multipliers: Vector, radii: Vector | None = None) -> Ball:
+        """Σ adjoint·φ_ab·∇a·∇bᵀ over the operations φ and their arguments a, b: that is GᵀWG."""
+        operands: dict[int, int] = {}
+        weights: list[dict[int, arb]] = []
+        for place, adjoint in self._adjoints(multipliers, radii).items():
+            operation, arguments, _ = self._tape.nodes[place]
+            if operation == "sum" or self._tape.degrees[place] != NONLINEAR:
+                continue
+            if any(self._tape.degrees[argument] == CONSTANT for argument in arguments):
+                continue
+            ends = [operands.setdefault(argument, len(operands)) for argument in arguments]
+            weights += [{} for _ in range(len(operands) - len(weights))]
+            weight = adjoint * self._partials[place][1]
+            for a, b in zip(ends, reversed(ends), strict=True):
+                weights[a][b] = weights[a].get(b, _ZERO) + weight
+        g, w = self._stacked(operands), _matrix(weights, len(operands))
+        wide, size = abs(g.mid) + g.radius, abs(g.mid)
+        gross = wide.T @ ((abs(w.mid) + w.radius) @ wide)
+        longest = np.bincount(g.mid.indices).max(initial=0) + np.diff(w.mid.indptr).max(initial=0)
+        radius = (1 + 2 * (longest + 4) * EPSILON) * gross - size.T @ (abs(w.mid) @ size)
+        return Ball(sparse.csr_array(g.mid.T @ (w.mid @ g.mid)), sparse.csr_array(radius))
+
+    @cached_property
+    @precise
+    def _partials(self) -> dict[int, tuple[list[tuple[int, arb]], arb]]:
+        """For each operation, its slope in every argument that varies, and φ_ab."""
+        partials = {}
+        for place, (operation, arguments, data) in enumerate(self._tape.nodes):
+            if not arguments or self._tape.degrees[place] == CONSTANT:
+                continue
+            a, second = self.values[arguments[0]], _ONE
+            if operation == "sum":
+                slopes = self._numbers[place]
+            elif operation == "product":
+                slopes = [self.values[arguments[1]], a]
+            elif operation == "pow":
+                p = arb(data)
+                slopes, second = [p * _power(a, p - 1)], p * (p - 1) * _power(a, p - 2)
+            else:
+                *slopes, second = _DERIVATIVES[operation](a, self.values[place])
+            edges = [
+                (argument, slope)
+                for argument, slope in zip(arguments, slopes, strict=True)
+                if self._tape.degrees[argument] and not (operation == "sum" and slope.is_zero())
+            ]
+            partials[place] = edges, second
+        return partials
+
+    @precise
+    def _adjoints(self, multipliers: Vector, radii: Vector | None) -> dict[int, arb]:
+        radii = np.zeros_like(multipliers) if radii is None else radii
+        adjoints = {self._cost: _ONE}
+        for row in np.flatnonzero((multipliers != 0) | (radii != 0)):
+            place = self._rows[row]
+            adjoints[place] = adjoints.get(place, _ZERO) + arb(multipliers[row], radii[row])
+        for place, (edges, _) in reversed(self._partials.items()):
+            if place in adjoints:
+                for argument, slope in edges:
+                    adjoints[argument] = adjoints.get(argument, _ZERO) + adjoints[place] * slope
+        return adjoints
+
+    @cached_property
+    @precise
+    def _gradients(self) -> dict[int, dict[int, arb]]:
+        gradients = {place: {i: _ONE} for i, place in enumerate(self._tape.variable_nodes)}
+        for place, (edges, _) in self._partials.items():
+            gradient = gradients[place] = {}
+            for argument, slope in edges:
+                for column, entry in gradients[argument].items():
+                    gradient[column] = gradient.get(column, _ZERO) + slope * entry
+        return gradients
+
+    def _stacked(self, places: Iterable[int]) -> Ball:
+        rows = [self._gradients.get(place, {}) for place in places]
+        return _matrix(rows, len(self._tape.variables))
+
+
+def _matrix(rows: list[dict[int, arb]], width: int) -> Ball:
+    starts = np.cumsum([0, *map(len, rows)])
+    columns = np.array([column for row in rows for column in sorted(row)], dtype=int)
+    entries = rounded([row[column] for row in rows for column in sorted(row)])
+    shape = len(rows), width
+    return Ball(*(sparse.csr_array((part, columns, starts), shape=shape) for part in entries))

@@ -1,0 +1,148 @@
+"""A Pyomo model as: minimise cost(x) subject to rows(x) ≤ 0, with = 0 for the equalities."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+from flint import arb
+from numpy.typing import NDArray
+
+from models.errors import InputError
+from models.network import Vector
+from verify.nlp.exact import jet
+from verify.nlp.exact.tape import CONSTANT, NONLINEAR, Tape
+from verify.nlp.exact.units import natural_units
+from verify.nlp.inputs.components import require_supported
+
+Indices = NDArray[np.intp]
+
+
+class Row(NamedTuple):
+    """sign·(body − limit), for one side of a constraint or of a variable's bounds."""
+
+    component: Any
+    side: str
+    limit: float
+    body: int
+    column: int = -1  # the variable's, if this is a bound
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.side == "lower" else 1.0
+
+
+class Problem:
+    """The cost is the objective times `sense`, which is −1 for a maximum."""
+
+    def __init__(self, model: Any) -> None:
+        self.objective = require_supported(model)
+        self.sense = 1.0 if self.objective.is_minimizing() else -1.0
+        tape = self.tape = Tape()
+        self.cost_node = tape.combine(
+            [(self.sense, tape.walk(self.objective.expr, self.objective))]
+        )
+        self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        self.rows: list[Row] = []
+        for constraint in self.constraints:
+            body = tape.node(tape.walk(constraint.body, constraint))
+            self.rows += _sides(constraint, body)
+        self.row_nodes = list(map(self._node, self.rows))
+        self._last_expression = len(tape.nodes) - 1
+
+        self.variables = tape.variables
+        self.names: list[str] = [variable.name for variable in self.variables]
+        self.lower, self.upper = (np.full(len(self.names), end) for end in (-np.inf, np.inf))
+        for column, variable in enumerate(self.variables):
+            for row in _sides(variable, tape.variable_nodes[column], column):
+                self.rows.append(row)
+                self.row_nodes.append(self._node(row))
+                self.lower[column] = row.limit if row.side != "upper" else self.lower[column]
+                self.upper[column] = row.limit if row.side != "lower" else self.upper[column]
+        self.initial = np.array([variable.value for variable in self.variables], dtype=float)
+
+        self.columns = np.array([row.column for row in self.rows], dtype=int)
+        self.limits = np.array([row.limit for row in self.rows])
+        self.signs = np.array([row.sign for row in self.rows])
+        self.is_equality = np.array([row.side == "equal" for row in self.rows], dtype=bool)
+        self.is_linear = np.array([tape.degrees[i] < NONLINEAR for i in self.row_nodes], dtype=bool)
+        self._numbers = {False: jet.constants(tape, 0), True: jet.constants(tape, jet.BLUR)}
+
+    def _node(self, row: Row) -> int:
+        return self.tape.combine([(row.sign, row.body), (-row.sign, row.limit)])
+
+    def at(self, x: Sequence[Any] | Vector, radius: Any = None, blurred: bool = False) -> jet.Jet:
+        """Over x ± radius. If `blurred`, also over the rounding of the model's constants."""
+        box = list(map(arb, x) if radius is None else map(arb, x, radius))
+        return jet.Jet(self.tape, self._numbers[blurred], self.cost_node, self.row_nodes, box)
+
+    @cached_property
+    def constant_values(self) -> list[float]:
+        """Of every node. Only those of the constant ones mean anything."""
+        return list(map(float, self.at(np.ones(len(self.names))).values))
+
+    @cached_property
+    def _spine(self) -> dict[int, float]:
+        """The nodes that enter the cost through sums and constant factors alone, with weights."""
+        spine = defaultdict[int, float](float, {self.cost_node: 1.0})
+        for place in range(self.cost_node, -1, -1):
+            for argument, weight in self._summands(place) if place in spine else ():
+                spine[argument] += spine[place] * weight
+        return dict(spine)
+
+    def _summands(self, place: int) -> list[tuple[int, float]]:
+        (operation, arguments, data), degrees = self.tape.nodes[place], self.tape.degrees
+        if operation == "sum" and degrees[place] != CONSTANT:
+            return list(zip(arguments, data, strict=True))
+        if operation == "product" and degrees[place] != CONSTANT:
+            factor, other = sorted(arguments, key=degrees.__getitem__)
+            return [(other, self.constant_values[factor])] if degrees[factor] == CONSTANT else []
+        return []
+
+    @cached_property
+    def cost_terms(self) -> dict[int, float]:
+        """cost = Σ weight·node + `offset`."""
+        degrees = self.tape.degrees
+        return {i: w for i, w in self._spine.items() if degrees[i] and not self._summands(i)}
+
+    @cached_property
+    def offset(self) -> float:
+        degrees, values = self.tape.degrees, self.constant_values
+        return sum(weight * values[i] for i, weight in self._spine.items() if not degrees[i])
+
+    @cached_property
+    def units(self) -> Vector:
+        hints = [self.lower, self.upper, self.initial]
+        units = natural_units(
+            self.tape, self.constant_values, self._last_expression, set(self._spine), hints
+        )
+        reach = np.maximum(abs(self.lower), abs(self.upper))
+        return np.minimum(units, np.where(reach > 0, reach, np.inf))
+
+    def scales(self, x: Vector) -> Vector:
+        """What the linear algebra divides the variables by."""
+        return np.maximum(abs(x), self.units)
+
+    def sizes(self, x: Vector) -> Vector:
+        """What distances are relative to. The cap keeps a large unit from excusing an error."""
+        return np.maximum(abs(x), np.minimum(self.units, 1))
+
+    def named(self, x: Vector) -> dict[str, float]:
+        return dict(zip(self.names, (x + 0.0).tolist(), strict=True))
+
+
+def _sides(component: Any, body: int, column: int = -1) -> list[Row]:
+    try:
+        ends = component.lb, component.ub
+    except (ArithmeticError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{component.name}: a limit cannot be evaluated ({error}). Make it a finite constant."
+        ) from None
+    if ends[0] is not None and ends[0] == ends[1]:
+        return [Row(component, "equal", float(ends[0]), body, column)]
+    sides = zip(("lower", "upper"), ends, strict=True)
+    return [
+        Row(component, side, float(end), body, column) for side, end in sides if end is not None
+    ]

@@ -1,0 +1,97 @@
+"""Each variable's natural unit, read from the model's own constants.
+
+"Relative" needs a size even where a variable is zero. The units are those under which the terms of
+every sum are most alike and the arguments of exp, sin and the like are near 1: a robust fit of
+logarithms, as in Curtis and Reid's scaling of a matrix. They follow a change of a variable's
+scale, and ignore factors on the objective and on constraints.
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from models.network import Vector
+from verify.nlp.exact.tape import CONSTANT, Tape
+
+# How much each kind of evidence weighs. Bounds are often mere guards, like 1e-9 or 1e20.
+_SHIFT, _TERM, _BOUND, _INITIAL, _DEFAULT = 2.0, 1.0, 0.1, 0.01, 0.001
+_OFFSET = -1
+
+Form = dict[int, float]  # log|node| = Σ coefficient·unknown, and a constant under _OFFSET
+
+
+def natural_units(
+    tape: Tape, values: list[float], last: int, spine: set[int], hints: list[Vector]
+) -> Vector:
+    """`values` are those of the constant nodes, and `hints` the bounds and initial values.
+
+    Nodes past `last` restate the bounds. The constants in `spine` only shift the objective.
+    """
+    count = unknowns = len(tape.variables)
+    evidence: list[tuple[float, Form]] = [(_DEFAULT, {i: 1.0}) for i in range(count)]
+    for weight, hint in zip((_BOUND, _BOUND, _INITIAL), hints, strict=True):
+        for i in np.flatnonzero(np.isfinite(hint) & (hint != 0)):
+            evidence.append((weight, {int(i): 1.0, _OFFSET: -math.log(abs(hint[i]))}))
+
+    forms: dict[int, Form] = {}
+    for place, (operation, arguments, data) in enumerate(tape.nodes[: last + 1]):
+        form: Form = {}
+        if tape.degrees[place] == CONSTANT:
+            if not 0 < abs(values[place]) < math.inf:
+                continue
+            form = {_OFFSET: math.log(abs(values[place]))}
+        elif operation == "variable":
+            form = {data: 1.0}
+        elif operation == "sum":
+            terms = [
+                (tape.degrees[i], _plus(forms[i], {_OFFSET: math.log(abs(weight))}))
+                for i, weight in zip(arguments, data, strict=True)
+                if weight and i in forms and (tape.degrees[i] or place not in spine)
+            ]
+            if len(terms) == 1:
+                form = terms[0][1]
+            elif terms:
+                form, unknowns = {unknowns: 1.0}, unknowns + 1
+                evidence += [
+                    (_TERM if varies else _SHIFT, _plus(t, form, -1)) for varies, t in terms
+                ]
+        elif operation == "product":
+            form = _plus(forms.get(arguments[0], {}), forms.get(arguments[1], {}))
+        elif operation == "pow":
+            form = _plus({}, forms[arguments[0]], data)
+        else:
+            evidence.append((_INITIAL if "log" in operation else _TERM, forms[arguments[0]]))
+        forms[place] = form
+    return np.exp(np.clip(_fit(evidence, unknowns)[:count], -200, 200)) if count else np.zeros(0)
+
+
+def _plus(first: Form, second: Form, factor: float = 1.0) -> Form:
+    return first | {key: first.get(key, 0.0) + factor * entry for key, entry in second.items()}
+
+
+def _fit(evidence: list[tuple[float, Form]], unknowns: int) -> Vector:
+    """Minimise Σ weight·|form| by reweighted least squares, so that an outlier counts little."""
+    entries = [
+        (e, row, key + 1) for row, (_, form) in enumerate(evidence) for key, e in form.items()
+    ]
+    data, rows, columns = zip(*entries, strict=True)
+    table = sparse.csr_array((data, (rows, columns)), shape=(len(evidence), unknowns + 1))
+    table = (
+        sparse.diags_array(1 / np.maximum(abs(table[:, 1:]).max(axis=1).toarray().ravel(), 1))
+        @ table
+    )
+    matrix, offsets = table[:, 1:], table[:, [0]].toarray().ravel()
+    trust = weights = np.array([weight for weight, _ in evidence])
+    ridge, logs = 1e-9 * sparse.eye_array(unknowns), np.zeros(unknowns)
+    for _ in range(20):
+        weighted = matrix.T @ sparse.diags_array(weights)
+        before, logs = (
+            logs,
+            spsolve(sparse.csc_array(weighted @ matrix + ridge), -weighted @ offsets),
+        )
+        if abs(logs - before).max() < 0.02:
+            break
+        weights = trust / np.maximum(abs(matrix @ logs + offsets), 0.5)
+    return logs

@@ -1,0 +1,168 @@
+"""SCIP's bound on the global optimum, within a time limit that holds.
+
+The bound comes from floating-point branch and bound. It is strong evidence, not a proof.
+"""
+
+import importlib.util
+import json
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from models.errors import InputError
+from models.network import Vector
+from verify.nlp.exact.problem import Problem
+from verify.nlp.exact.tape import CONSTANT
+from verify.nlp.starts import typical_scaling
+from verify.verdicts import GAP_TOLERANCE
+
+RESOLUTION = 1e-8  # SCIP's tolerance, in units of the objective's scale
+GRACE_SECONDS = 2.0  # for the child to start and to report, before it is killed
+
+# What SCIP's reader lacks, in terms of what it has.
+_RESTATED = {
+    "tan": lambda a: pyo.sin(a) / pyo.cos(a),
+    "sinh": lambda a: (pyo.exp(a) - pyo.exp(-a)) / 2,
+    "cosh": lambda a: (pyo.exp(a) + pyo.exp(-a)) / 2,
+    "tanh": lambda a: 1 - 2 / (pyo.exp(2 * a) + 1),
+    "asinh": lambda a: pyo.log(a + pyo.sqrt(a**2 + 1)),
+    "acosh": lambda a: pyo.log(a + pyo.sqrt(a**2 - 1)),
+    "atanh": lambda a: (pyo.log(1 + a) - pyo.log(1 - a)) / 2,
+}
+_UNSUPPORTED = {"asin", "acos", "atan"}
+
+
+@dataclass(frozen=True)
+class GlobalBound:
+    """In the objective's own units and sense: for a maximum, `bound` is an upper bound.
+
+    `status` is SCIP's word (optimal, gaplimit, timelimit, infeasible, …), or else `killed`,
+    `failed` or `unsupported`. `objective` and `values` are of SCIP's best point, unchecked.
+    """
+
+    bound: float | None
+    objective: float | None
+    status: str
+    seconds: float
+    values: dict[str, float] | None = None
+    cost_bound: float | None = None  # of the minimised objective, less its constant
+    resolution: float = 0.0  # differences in the objective below this are beyond SCIP
+
+
+def require_scip() -> None:
+    if importlib.util.find_spec("pyscipopt") is None:
+        raise InputError('--global-bound: PySCIPOpt is not installed. Run pip install ".[scip]".')
+
+
+def global_bound(
+    model: Any, time_limit: float, *, gap: float = GAP_TOLERANCE / 10, scale: float | None = None
+) -> GlobalBound:
+    """SCIP stops at the relative `gap`. `scale` is the size of the optimum, if that is known."""
+    require_scip()
+    began, problem = time.perf_counter(), Problem(model)
+    if _UNSUPPORTED & {node.operation for node in problem.tape.nodes} or not problem.names:
+        return GlobalBound(None, None, "unsupported", time.perf_counter() - began)
+    scales, row_scales, typical = typical_scaling(problem)
+    scale = min(typical, scale or typical)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model.nl")
+        try:
+            _write(_scaled_model(problem, scales, row_scales, scale), path)
+        except Exception:  # Pyomo's writer raises many kinds, as on a constraint that cannot hold
+            return GlobalBound(None, None, "failed", time.perf_counter() - began)
+        outcome = _run_child(path, max(time_limit - (time.perf_counter() - began), 0.05), gap)
+
+    bound, best = (
+        None if cost is None else problem.sense * (cost * scale + problem.offset)
+        for cost in (outcome.get("bound"), outcome.get("best"))
+    )
+    values = None
+    if found := outcome.get("values"):
+        x = scales * [found.get(f"x[{i}]", 0.0) for i in range(len(scales))]
+        values = problem.named(np.clip(x, problem.lower, problem.upper))
+    seconds = time.perf_counter() - began
+    cost_bound = None if bound is None else outcome["bound"] * scale
+    status = outcome["status"]
+    return GlobalBound(bound, best, status, seconds, values, cost_bound, RESOLUTION * scale)
+
+
+def _scaled_model(problem: Problem, scales: Vector, row_scales: Vector, scale: float) -> Any:
+    """SCIP's tolerances are absolute, so it gets everything near 1 and no constant in the cost."""
+    model = pyo.ConcreteModel()
+    lower, upper = (problem.lower / scales).tolist(), (problem.upper / scales).tolist()
+    model.x = pyo.Var(range(len(scales)), bounds=lambda _, i: (lower[i], upper[i]))
+    terms = _expressions(problem, model.x, scales)
+    cost = sum(w * terms[i][0] / scale * terms[i][1] for i, w in problem.cost_terms.items())
+    model.cost = pyo.Objective(expr=cost)
+    model.rows = pyo.ConstraintList()
+    for i in np.flatnonzero(problem.columns < 0):
+        if problem.tape.degrees[problem.row_nodes[i]] != CONSTANT:  # leaving one out only relaxes
+            factor, expression = terms[problem.row_nodes[i]]
+            body = factor / float(row_scales[i]) * expression
+            model.rows.add(body == 0 if problem.is_equality[i] else body <= 0)
+    return model
+
+
+def _expressions(problem: Problem, x: Any, scales: Vector) -> list[tuple[float, Any]]:
+    """Each node as a positive factor times an expression whose coefficients are near 1.
+
+    SCIP takes a coefficient below 1e-9 for zero, and a noise power in watts is one.
+    """
+    terms: list[tuple[float, Any]] = []
+    for place, (operation, places, data) in enumerate(problem.tape.nodes):
+        factors, parts = [terms[i][0] for i in places], [terms[i][1] for i in places]
+        if problem.tape.degrees[place] == CONSTANT:
+            value = problem.constant_values[place]
+            terms.append((abs(value), math.copysign(1, value)))
+        elif operation == "variable":
+            terms.append((float(scales[data]), x[data]))
+        elif operation == "sum":
+            weights = [weight * factor for weight, factor in zip(data, factors, strict=True)]
+            sizes = [abs(weight) for weight in weights if weight] or [1.0]
+            size = math.sqrt(min(sizes)) * math.sqrt(max(sizes))
+            terms.append((size, sum(w / size * e for w, e in zip(weights, parts, strict=True))))
+        elif operation == "product":
+            terms.append((factors[0] * factors[1], parts[0] * parts[1]))
+        elif operation == "pow":
+            terms.append((factors[0] ** data, parts[0] ** data))
+        elif operation in ("log", "log10"):
+            terms.append(
+                (1.0, getattr(pyo, operation)(parts[0]) + getattr(math, operation)(factors[0]))
+            )
+        else:
+            function = _RESTATED.get(operation) or getattr(pyo, operation)
+            terms.append((1.0, function(factors[0] * parts[0])))
+    return terms
+
+
+def _write(model: Any, path: Path) -> None:
+    with (
+        path.open("w", newline="") as file,
+        path.with_suffix(".row").open("w") as rows,
+        path.with_suffix(".col").open("w") as columns,
+    ):
+        NLWriter().write(
+            model, file, rows, columns, symbolic_solver_labels=True, linear_presolve=False
+        )
+
+
+def _run_child(path: Path, seconds: float, gap: float) -> dict[str, Any]:
+    """SCIP looks at its clock only now and then, so it runs where it can be killed."""
+    script = Path(__file__).with_name("scip_child.py")
+    command = [sys.executable, "-P", *map(str, (script, path, seconds, gap, RESOLUTION))]
+    try:
+        subprocess.run(command, capture_output=True, timeout=seconds + GRACE_SECONDS, check=True)
+    except subprocess.TimeoutExpired:
+        return {"status": "killed"}
+    except subprocess.CalledProcessError:
+        return {"status": "failed"}
+    return json.loads(path.with_suffix(".json").read_text())

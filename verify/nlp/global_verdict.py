@@ -1,0 +1,98 @@
+"""Hold judged points against SCIP's bound, and the bound against them."""
+
+from typing import Any
+
+import numpy as np
+
+from verify.nlp.exact.jet import precise
+from verify.nlp.exact.problem import Problem
+from verify.nlp.global_bound import RESOLUTION, GlobalBound, global_bound
+from verify.nlp.local.first_order import FirstOrder
+from verify.nlp.local.judge import Record, judge
+from verify.nlp.local.kkt import polished
+from verify.nlp.starts import typical_scaling
+from verify.verdicts import Tolerances, Verdict
+
+_ZERO = 1e-9  # of the objective's typical change: an optimum below this has no relative gap
+_STAND_IN = 1e-3  # and its gap is relative to this much of that change
+
+
+@np.errstate(all="ignore")
+def add_global_bound(
+    model: Any, problem: Problem, result: Record, time_limit: float, tolerances: Tolerances
+) -> None:
+    """Adds `global_bound` to the result, and a `gap` to its points, whose verdicts it may raise."""
+    points = [*result["optima"], *filter(None, [result.get("point")])]
+    points = [point for point in points if _is_feasible(point)]
+    typical, scale = typical_scaling(problem)[2], None
+    if points:
+        best = min(points, key=lambda point: _cost(problem, point))
+        here = FirstOrder(problem, np.array(list(best["values"].values())))
+        # The smaller scale makes the stricter test.
+        typical = min(typical, max(here.cost_change(here.sizes), 1e-6 * typical))
+        scale = _size(problem, _cost(problem, best), typical) or typical
+    found = global_bound(model, time_limit, gap=tolerances.gap / 10, scale=scale)
+    record = result["global_bound"] = {
+        "bound": found.bound,
+        "status": found.status,
+        "seconds": found.seconds,
+        "trusted": found.bound is not None,
+        "best": None,
+    }
+    if found.values is not None:
+        x = polished(problem, np.array(list(found.values.values())))
+        record["best"] = judge(problem, x, tolerances.violation)
+        points += filter(_is_feasible, [record["best"]])
+    _compare(problem, points, found, record, typical, tolerances.gap)
+
+
+def _is_feasible(point: Record) -> bool:
+    return point["verdict"] != Verdict.INFEASIBLE and bool(np.isfinite(point["objective"]))
+
+
+@precise
+def _cost(problem: Problem, point: Record) -> float:
+    """Without the objective's constant."""
+    values = problem.at(list(point["values"].values())).values
+    return float(sum(weight * values[place] for place, weight in problem.cost_terms.items()))
+
+
+def _size(problem: Problem, cost: float, typical: float) -> float | None:
+    """What a gap is relative to: an added constant may tighten the test, but never loosen it."""
+    sizes = [size for size in (abs(cost), abs(cost + problem.offset)) if size > _ZERO * typical]
+    return min(sizes) if len(sizes) == 2 else None
+
+
+def _compare(
+    problem: Problem,
+    points: list[Record],
+    found: GlobalBound,
+    record: Record,
+    typical: float,
+    tolerance: float,
+) -> None:
+    bound, resolution = found.cost_bound, found.resolution
+    if bound is None or not points:
+        return
+    costs = [_cost(problem, point) for point in points]
+    # A point that uses the feasibility tolerance may beat a true bound, by its multipliers' worth.
+    bought = [
+        sum(abs(c["multiplier"] or 0) * abs(c["value"] - c["limit"]) for c in point["constraints"])
+        for point in points
+    ]
+    least = min(cost + 2 * gain for cost, gain in zip(costs, bought, strict=True))
+    if least < bound - 10 * resolution - 10 * RESOLUTION * abs(bound):
+        record["trusted"] = False
+        return
+    for point, cost in zip(points, costs, strict=True):
+        size = _size(problem, cost, typical)
+        point["gap"] = max(cost - bound + resolution, 0) / (size or _STAND_IN * typical)
+        # At an optimum of zero the test is absolute, and then no known point may be better.
+        is_beaten = size is None and cost - least > 1e-3 * _ZERO * typical
+        if (
+            point["gap"] <= tolerance
+            and not is_beaten
+            and point["verdict"] != Verdict.NOT_LOCALLY_OPTIMAL
+        ):
+            point["verdict"] = Verdict.GLOBALLY_OPTIMAL.value
+            point["reason"] = f"SCIP's floating-point bound leaves a gap of {point['gap']:.1e}."

@@ -1,0 +1,1 @@
+"""The model and the point, as users hand them in."""

@@ -1,0 +1,1 @@
+"""Is this point a local optimum? Sufficient conditions first, then witnesses against it."""

@@ -1,0 +1,171 @@
+"""Sparse saddle-point systems K = [H Jᵀ; J 0], and Krawczyk's proof that a root exists."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from models.network import Vector
+from verify.nlp.exact.jet import EPSILON, Ball
+from verify.nlp.exact.problem import Indices
+
+MAX_DENSE_ENTRIES = 2_500_000
+_BLOCK = 256
+
+
+def normalised(jacobian: Any, scales: Vector) -> tuple[Any, Vector]:
+    """The rows in scaled variables with a largest entry of 1, and what each was divided by."""
+    matrix = jacobian.copy()
+    rows = _rows(matrix)
+    matrix.data *= scales[matrix.indices]
+    norms = _largest(rows, matrix.data, matrix.shape[0])
+    matrix.data /= norms[rows]
+    return matrix, norms
+
+
+def _largest(groups: Any, entries: Vector, count: int) -> Vector:
+    largest = np.zeros(count)
+    np.maximum.at(largest, groups, abs(entries))
+    return np.where(largest > 0, largest, 1.0)
+
+
+def independent(matrix: Any, threshold: float) -> Indices:
+    """The rows that lie farther than `threshold` from the span of those before them.
+
+    A matrix too large to be dense is taken to have full rank; a proof then fails if it has not.
+    """
+    count, width = matrix.shape
+    if count * width > MAX_DENSE_ENTRIES:
+        return np.flatnonzero(abs(matrix).sum(axis=1))
+    rows = matrix.toarray()
+    if count <= width and np.all(abs(np.diag(np.linalg.qr(rows.T, mode="r"))) > threshold):
+        return np.arange(count)
+    basis, kept = np.zeros((min(count, width), width)), list[int]()
+    for index, row in enumerate(rows):
+        for _ in range(2):  # the second pass restores the orthogonality that rounding took
+            row = row - (basis[: len(kept)] @ row) @ basis[: len(kept)]
+        if len(kept) < width and (length := np.linalg.norm(row)) > threshold:
+            basis[len(kept)] = row / length
+            kept.append(index)
+    return np.array(kept, dtype=int)
+
+
+class Saddle:
+    """K, balanced as D·K·D with powers of two, so that balancing rounds nothing."""
+
+    def __init__(self, hessian: Any, jacobian: Any, scales: Vector) -> None:
+        rows, columns, entries = _triplets(hessian, jacobian)
+        self.size = len(scales) + jacobian.shape[0]
+        in_hessian = np.maximum(rows, columns) < len(scales)
+        norms = _largest(
+            _rows(jacobian), jacobian.data * scales[jacobian.indices], jacobian.shape[0]
+        )
+        balance = np.concatenate([scales, 1 / norms])
+        curvature = abs(entries * balance[rows] * balance[columns])[in_hessian].max(initial=0) or 1
+        balance[: len(scales)] /= np.sqrt(curvature)
+        balance[len(scales) :] *= np.sqrt(curvature)
+        for _ in range(8):  # Ruiz's iteration
+            balance /= np.sqrt(
+                _largest(rows, entries * balance[rows] * balance[columns], self.size)
+            )
+        self.balance = np.exp2(np.round(np.log2(balance)))
+        self.matrix = self.balanced(hessian, jacobian)
+
+    def balanced(self, hessian: Any, jacobian: Any) -> Any:
+        rows, columns, entries = _triplets(hessian, jacobian)
+        entries = entries * self.balance[rows] * self.balance[columns]
+        return sparse.csc_array((entries, (rows, columns)), shape=(self.size, self.size))
+
+    @cached_property
+    def _solve(self) -> Callable[[Any], Any]:
+        # A singular K, as in a flat valley, still gives a step once it is shifted.
+        for shift in (0.0, 1e-10) if np.isfinite(self.matrix.data).all() else ():
+            try:
+                shifted = (
+                    self.matrix + shift * sparse.eye_array(self.size) if shift else self.matrix
+                )
+                return splu(sparse.csc_array(shifted)).solve
+            except RuntimeError:
+                continue
+        return lambda right: np.full_like(right, np.nan)
+
+    def solve(self, right: Vector) -> Vector:
+        return self.balance * self._solve(self.balance * right) if self.size else right
+
+    def root_radius(
+        self, residual: Ball, blocks_over: Callable[[Vector], tuple[Ball, Ball]]
+    ) -> Vector | None:
+        """A radius r within which F has exactly one root, or None if that cannot be shown.
+
+        `residual` encloses F at the centre, and `blocks_over(r)` the H and J of F′ within r of it.
+        Krawczyk's test: for any matrix R, here about K⁻¹,   |R·F| + |I − R·F′|·r < r.
+        """
+        if not self.size:
+            return np.zeros(0)
+        scaled = Ball(*(self.balance * part for part in residual))
+        radius = np.zeros(self.size)
+        image = self._image(scaled, Ball(self.matrix, 0 * self.matrix), radius)
+        for _ in range(3):
+            if not np.isfinite(image).all():
+                return None
+            radius = 2 * image + 1e-6 * image.max() + 1e-100
+            hessian, jacobian = blocks_over(self.balance * radius)
+            slope = Ball(*map(self.balanced, hessian, jacobian))
+            image = self._image(scaled, slope, radius)
+            if np.all(image < radius):
+                return self.balance * image
+        return None
+
+    def _image(self, residual: Ball, slope: Ball, radius: Vector) -> Vector:
+        """The left side of the test. R is made a few rows at a time, and never stored."""
+        rounding = (self.size + 2) * EPSILON
+        doubt = residual.radius + slope.radius @ radius
+        doubt += rounding * (abs(residual.mid) + abs(slope.mid) @ radius)
+        image = np.empty(self.size)
+        for first in range(0, self.size, _BLOCK):
+            identity = np.eye(self.size, min(_BLOCK, self.size - first), -first)
+            inverse = self._solve(identity)  # K is symmetric, so these columns are rows of R
+            image[first : first + _BLOCK] = abs(residual.mid @ inverse) + doubt @ abs(inverse)
+            if radius.any():
+                image[first : first + _BLOCK] += radius @ abs(identity - slope.mid @ inverse)
+        return image * (1 + 4 * rounding)
+
+
+def _triplets(hessian: Any, jacobian: Any) -> tuple[Any, Any, Vector]:
+    below = _rows(jacobian) + hessian.shape[0]
+    return (
+        np.concatenate([_rows(hessian), below, jacobian.indices]),
+        np.concatenate([hessian.indices, jacobian.indices, below]),
+        np.concatenate([hessian.data, jacobian.data, jacobian.data]),
+    )
+
+
+def _rows(matrix: Any) -> Indices:
+    """Of each entry of a CSR matrix."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def block(matrix: Any, rows: Indices, columns: Indices) -> Any:
+    if isinstance(matrix, Ball):
+        return Ball(*(block(part, rows, columns) for part in matrix))
+    if not _is_everything(rows, matrix.shape[0]):  # SciPy takes as long to copy as to select
+        matrix = matrix[rows]
+    return matrix if _is_everything(columns, matrix.shape[1]) else matrix[:, columns]
+
+
+def _is_everything(indices: Indices, count: int) -> bool:
+    return len(indices) == count and bool((indices == np.arange(count)).all())
+
+
+def finite(array: Any) -> Any:
+    """With zero for NaN. Only for guesses, which something else then confirms."""
+    if not sparse.issparse(array):
+        return np.nan_to_num(array, posinf=0, neginf=0)
+    if np.isfinite(array.data).all():
+        return array
+    array = array.copy()
+    array.data = finite(array.data)
+    return array

@@ -1,0 +1,159 @@
+"""What the gradients say at one point: violations, multipliers and constraint qualifications.
+
+These are measurements in floating point. They are reported, and they guide the proofs.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from models.network import Vector
+from verify.nlp.exact.problem import Indices, Problem
+from verify.nlp.local.algebra import MAX_DENSE_ENTRIES, block, finite, independent, normalised
+
+ROUNDING = 1e-6  # a relative distance that covers a point written with seven digits
+
+
+class FirstOrder:
+    """A row is active if moving each variable by `reach` times its size could make it zero."""
+
+    def __init__(self, problem: Problem, x: Vector, reach: float = ROUNDING) -> None:
+        self.problem, self.x, self._reach = problem, x, reach
+        self.jet = problem.at(x, blurred=True)
+        self.sizes, self.scales = problem.sizes(x), problem.scales(x)
+
+    @cached_property
+    def excess(self) -> Vector:
+        """row / (Σ|∂row/∂xᵢ|·sizeᵢ + |row|): about the relative move that makes the row zero."""
+        rows = self.jet.rows
+        values = np.sign(rows.mid) * np.maximum(abs(rows.mid) - rows.radius, 0)
+        slopes = abs(self.jet.jacobian.mid)
+        if not self.problem.is_linear.all():
+            # Near zero, sqrt and log are so steep that their slope would excuse any violation.
+            outward = self.problem.at(self.x + np.copysign(ROUNDING * self.sizes, self.x))
+            slopes.data = np.fmin(slopes.data, abs(outward.jacobian.mid.data))
+        return values / np.maximum(finite(slopes) @ self.sizes + abs(values), 1e-300)
+
+    @property
+    def violations(self) -> Vector:
+        return np.where(self.problem.is_equality, abs(self.excess), np.maximum(self.excess, 0))
+
+    @cached_property
+    def active(self) -> Indices:
+        """Equalities first, then the tightest."""
+        tightness = np.where(self.problem.is_equality, np.inf, self.excess)
+        order = np.argsort(-tightness, kind="stable")
+        return order[tightness[order] >= -self._reach]
+
+    @cached_property
+    def is_differentiable(self) -> bool:
+        slopes = np.r_[self.jet.gradient.mid, self.jet.jacobian.mid[self.active].data]
+        return bool(np.isfinite(slopes).all())
+
+    def _scaled(self, rows: Indices, scales: Vector) -> tuple[Any, Vector, Vector]:
+        """Normalised rows and gradient, and the factors that undo this for multipliers."""
+        gradient = finite(self.jet.gradient.mid) * scales
+        steepness = abs(gradient).max(initial=0) or 1.0
+        matrix, norms = normalised(finite(self.jet.jacobian.mid[rows]), scales)
+        return matrix, gradient / steepness, steepness / norms
+
+    def steepest(self, rows: Indices, scales: Vector) -> tuple[Vector, Vector]:
+        """min ∇cost·d  subject to  J·d ≤ 0 and |d| ≤ scales, and the multipliers of that program.
+
+        By duality they minimise Σ|∇cost + Jᵀλ|ᵢ·scaleᵢ among those with the right signs.
+        """
+        multipliers = np.zeros(len(self.problem.rows))
+        matrix, gradient, factors = self._scaled(rows, scales)
+        if not (len(rows) and len(scales)):
+            return -np.sign(gradient) * scales, multipliers
+        equal = self.problem.is_equality[rows]
+        found = _cone_program(gradient, matrix, equal, 0.0, (-1, 1))
+        if not found.success:
+            return np.zeros_like(scales), multipliers
+        multipliers[rows[equal]] = -found.eqlin.marginals * factors[equal]
+        multipliers[rows[~equal]] = np.maximum(-found.ineqlin.marginals, 0) * factors[~equal]
+        return found.x * scales, multipliers
+
+    @cached_property
+    def multipliers(self) -> Vector:
+        return self.steepest(self.active, self.scales)[1]
+
+    @cached_property
+    def hessian(self) -> Any:
+        """Of the Lagrangian."""
+        return finite(self.jet.hessian(self.multipliers).mid)
+
+    def cost_change(self, sizes: Vector) -> float:
+        """A scale for the cost: how far a step of one size moves it, to second order."""
+        change = abs(finite(self.jet.gradient.mid)) + abs(self.hessian) @ sizes
+        return float((change * sizes).max(initial=0))
+
+    def central_multipliers(self, rows: Indices, favour: Vector | None = None) -> Vector:
+        """Of multipliers that are not unique, those with most entries positive.
+
+        Each positive one narrows the critical cone. `favour`·λ is maximised besides.
+        """
+        multipliers = self.steepest(rows, self.scales)[1]
+        matrix, _, factors = self._scaled(rows, self.scales)
+        equal, best = self.problem.is_equality[rows], multipliers[rows] / factors
+        gain = np.zeros(len(rows)) if favour is None else favour[rows] * factors
+        gain /= abs(gain).max(initial=0) or 1.0
+        # λ = floor + rest, and only the floor, at most 1e-3, is rewarded.
+        most = 100 * (1 + abs(best))
+        floors = [(0, 0 if is_equal else 1e-3) for is_equal in equal]
+        slack = sparse.eye_array(len(self.x))
+        found = linprog(
+            np.r_[np.full(len(rows), -1e3), -gain + 1e-3 * ~equal, np.zeros(len(self.x))],
+            A_eq=sparse.hstack([matrix.T, matrix.T, slack]),
+            b_eq=matrix.T @ best,
+            bounds=[
+                *floors,
+                *zip(-most * equal, most, strict=True),
+                *[(-1e-7, 1e-7)] * len(self.x),
+            ],
+        )
+        if found.success:
+            central = found.x[: len(rows)] + found.x[len(rows) : 2 * len(rows)]
+            multipliers[rows] = np.where(abs(central) > 1e-5, central, 0) * factors
+        return multipliers
+
+    @cached_property
+    def inward(self) -> Vector | None:
+        """A direction that keeps the equalities and enters every active inequality."""
+        matrix, gradient, _ = self._scaled(self.active, self.scales)
+        equal = self.problem.is_equality[self.active]
+        found = _cone_program(0 * gradient, matrix, equal, -1.0, (-1e5, 1e5))
+        return found.x * self.scales if found.success else None
+
+    def qualifications(self) -> dict[str, bool | None]:
+        """LICQ and MFCQ, or None where the matrix is too large for its rank to be measured."""
+        licq = self._are_independent(self.active)
+        if licq or not len(self.x):
+            return {"licq": licq, "mfcq": licq}
+        equalities = self._are_independent(np.flatnonzero(self.problem.is_equality))
+        return {"licq": licq, "mfcq": self.inward is not None and equalities}
+
+    def _are_independent(self, rows: Indices) -> bool | None:
+        bounds, general, free = split(self.problem, rows)
+        if len(bounds) + len(general) < len(rows) or len(general) > len(free):
+            return False
+        if len(general) * len(free) > MAX_DENSE_ENTRIES:
+            return None
+        matrix = normalised(finite(self.jet.jacobian.mid), self.scales)[0]
+        return len(independent(block(matrix, general, free), ROUNDING)) == len(general)
+
+
+def split(problem: Problem, rows: Indices) -> tuple[Indices, Indices, Indices]:
+    """The first bound on each variable, the rows that are no bounds, and the columns left free."""
+    is_bound = problem.columns[rows] >= 0
+    held, first = np.unique(problem.columns[rows[is_bound]], return_index=True)
+    return rows[is_bound][first], rows[~is_bound], np.setdiff1d(np.arange(len(problem.names)), held)
+
+
+def _cone_program(cost: Vector, matrix: Any, equal: Any, margin: float, box: Any) -> Any:
+    below, level = matrix[np.flatnonzero(~equal)], matrix[np.flatnonzero(equal)]
+    limits = np.full(below.shape[0], margin), np.zeros(level.shape[0])
+    return linprog(cost, below, limits[0], level, limits[1], bounds=box)

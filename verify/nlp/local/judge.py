@@ -1,0 +1,204 @@
+"""The verdict on one point, with its evidence, as a plain record."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from models.network import Vector
+from verify.nlp.exact.jet import precise
+from verify.nlp.exact.problem import Problem
+from verify.nlp.local.algebra import finite
+from verify.nlp.local.curvature import Curvature, row_curvatures, second_order
+from verify.nlp.local.first_order import ROUNDING, FirstOrder
+from verify.nlp.local.kkt import MAX_PROOF_SIZE, KktPoint, locate
+from verify.nlp.local.witnesses import Refutation, refute
+from verify.verdicts import Verdict
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class _Proof:
+    holds: bool
+    finding: str
+    evidence: Record | None = None
+    leads: list[Vector] = field(default_factory=list)
+
+
+@np.errstate(all="ignore")
+def judge(problem: Problem, x: Vector, tolerance: float) -> Record:
+    given = here = FirstOrder(problem, x)
+    inside = np.clip(x, problem.lower, problem.upper)
+    is_near_bounds = np.all(abs(inside - x) <= tolerance * given.sizes)
+    if not given.jet.is_defined and is_near_bounds:  # as sqrt(x) is not at x = −1e-12
+        here = FirstOrder(problem, inside)
+    violations = np.fmax(given.violations, here.violations)
+    record: Record = {
+        "verdict": Verdict.INCONCLUSIVE.value,
+        "reason": "",
+        "objective": problem.sense * float(here.jet.cost),
+        "values": problem.named(x),
+        "max_violation": finite(violations).max(initial=0),
+        "constraints": _constraints(here, violations, tolerance),
+        "kkt": None,
+        "second_order": None,
+        "witnesses": [],
+    }
+
+    def conclude(verdict: Verdict, reason: str, **more: Any) -> Record:
+        return record | {"verdict": verdict.value, "reason": reason} | more
+
+    if record["max_violation"] > tolerance:
+        worst = problem.rows[int(np.nanargmax(violations))]
+        kind = "constraint" if worst.column < 0 else "bound on"
+        reason = f"The {kind} {worst.component.name} is violated by {record['max_violation']:.2g}"
+        return conclude(Verdict.INFEASIBLE, f"{reason} (relative; the tolerance is {tolerance:g}).")
+    if not here.jet.is_defined:
+        return conclude(*_outside_domain(here))
+    if not len(x):
+        return conclude(Verdict.LOCALLY_OPTIMAL, "No variable is free, so there is no other point.")
+
+    proof = _prove(here)
+    record |= {"kkt": _kkt(here), "second_order": proof.evidence}
+    if proof.holds:
+        return conclude(Verdict.LOCALLY_OPTIMAL, proof.finding)
+    if refutation := refute(here, proof.leads):
+        reason = (
+            "Feasible points within 1e-2, 1e-3 and 1e-4 of it are better, and the descent leads "
+            "all the way back to it."
+        )
+        return conclude(Verdict.NOT_LOCALLY_OPTIMAL, reason, **_witnesses(problem, refutation))
+    return conclude(Verdict.INCONCLUSIVE, f"{proof.finding} No lasting descent was found either.")
+
+
+def _outside_domain(here: FirstOrder) -> tuple[Verdict, str]:
+    problem = here.problem
+    rows = np.flatnonzero(np.isnan(here.jet.rows.mid))
+    name = (problem.rows[rows[0]].component if len(rows) else problem.objective).name
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (8, len(here.x)))
+    nudges = ROUNDING * here.sizes * np.vstack([np.ones(len(here.x)), np.sign(here.x), signs])
+    if any(problem.at(here.x + nudge).is_defined for nudge in [*nudges, *-nudges]):
+        return Verdict.INCONCLUSIVE, f"The point is on the edge of the domain of {name}."
+    return Verdict.INFEASIBLE, f"The point is outside the domain of {name}."
+
+
+def _prove(here: FirstOrder) -> _Proof:
+    """Is there a true local minimiser of which the point is a rounding?"""
+    point = locate(here)
+    if point is None or not point.is_proved:
+        leads = [] if point is None else [point.x - here.x]
+        return _Proof(False, _why_unproved(here, point), None, leads)
+    point, curvature = _with_best_multipliers(here, point)
+    distance = float(((abs(point.x - here.x) + point.radius) / here.sizes).max())
+    is_isolated = len(point.held if point.is_linear else point.columns) == len(here.x)
+    evidence = {
+        "holds": curvature.holds,
+        "strict": curvature.holds and is_isolated,
+        "finding": curvature.finding,
+        "distance": distance,
+    }
+    leads = [lead for lead in (point.x - here.x, curvature.direction) if lead is not None]
+    where = (
+        f"A KKT point lies within {distance:.1e} of it" if distance > 1e-13 else "It is a KKT point"
+    )
+    nearby = f"A local optimum lies {distance:.1e} away"
+    if not curvature.holds:
+        return _Proof(False, f"{where}, but {curvature.finding}.", evidence, leads)
+    if distance > ROUNDING:
+        return _Proof(False, f"{nearby}, farther than rounding ({ROUNDING:g}).", evidence, leads)
+    if not _is_rounding_of(here, point):
+        return _Proof(False, f"{nearby}, but the model changes on that scale.", evidence, leads)
+    return _Proof(True, f"{where}, and {curvature.finding}.", evidence)
+
+
+def _with_best_multipliers(here: FirstOrder, point: KktPoint) -> tuple[KktPoint, Curvature]:
+    """Where the multipliers are not unique, others may bend the Lagrangian upwards."""
+    problem, favour = here.problem, np.zeros(len(here.problem.rows))
+    curvature = second_order(problem, point, point.box)
+    for _ in range(2):
+        if curvature.direction is None or len(point.touching) == len(point.held):
+            break
+        favour += row_curvatures(problem, point.x, curvature.direction)
+        other = locate(here, favour)
+        if other is None or not other.is_proved:
+            break
+        point, curvature = other, second_order(problem, other, other.box)
+    return point, curvature
+
+
+def _is_rounding_of(here: FirstOrder, point: KktPoint) -> bool:
+    """A guard against features finer than the sizes: small variables must agree in their leading
+    digits, unless they are zero or on a bound, and the curvature must hold at the point too."""
+    is_small = (here.x != 0) & (abs(point.x) > point.radius + 1e-14 * here.sizes)
+    columns = here.problem.columns[point.touching]
+    is_small[columns[columns >= 0]] = False
+    if np.any(is_small & (abs(point.x - here.x) > 1e-2 * abs(point.x))):
+        return False
+    if np.array_equal(point.x, here.x):
+        return True
+    return second_order(here.problem, point, here.jet).holds
+
+
+def _why_unproved(here: FirstOrder, point: KktPoint | None) -> str:
+    if not here.is_differentiable or (point and np.isnan(point.multipliers.mid).any()):
+        return "The model has no finite derivatives here."
+    if point is None:
+        if here.qualifications()["mfcq"] is False:
+            return "No multipliers were found; with MFCQ failing, an optimum need not have any."
+        return "No KKT point was found next to it."
+    if len(point.columns) + len(point.held) > MAX_PROOF_SIZE:
+        return f"The proof is limited to {MAX_PROOF_SIZE:,} variables and active constraints."
+    return "The KKT system is singular here, as in a flat valley, at x⁴ or at a cusp."
+
+
+def _kkt(here: FirstOrder) -> Record | None:
+    """Residuals at the very point, as shares of the cost's change over the variables' sizes."""
+    if not here.is_differentiable:
+        return None
+    jet, multipliers, sizes = here.jet, here.multipliers, here.sizes
+    residual = abs(jet.lagrangian_gradient(multipliers).mid)
+    scale = here.cost_change(sizes) or 1.0
+    return {
+        "stationarity": (residual * sizes).max() / scale,
+        "complementarity": abs(multipliers * jet.rows.mid).max(initial=0) / scale,
+        "gradient_norm": residual.max(),
+        **here.qualifications(),
+    }
+
+
+def _constraints(here: FirstOrder, violations: Vector, tolerance: float) -> list[Record]:
+    """The active and the violated. ∇cost + Σ multiplier·∇body = 0, as for IPOPT's solves."""
+    problem = here.problem
+    has_multipliers = here.jet.is_defined and here.is_differentiable
+    return [
+        {
+            "name": problem.rows[i].component.name,
+            "kind": "constraint" if problem.columns[i] < 0 else "bound",
+            "side": problem.rows[i].side,
+            "limit": problem.limits[i],
+            "value": float(here.jet.values[problem.rows[i].body]),
+            "violation": violations[i],
+            "multiplier": problem.signs[i] * here.multipliers[i] + 0.0 if has_multipliers else None,
+        }
+        for i in np.union1d(here.active, np.flatnonzero(violations > tolerance))
+    ]
+
+
+@precise
+def _witnesses(problem: Problem, refutation: Refutation) -> Record:
+    reference = refutation.reference.cost
+    witnesses = [
+        {
+            "distance": distance,
+            "objective": problem.sense * float(witness.cost),
+            "gain": float(reference - witness.cost),
+            "values": problem.named(witness.x),
+        }
+        for distance, witness in refutation.witnesses.items()
+    ]
+    return {
+        "witnesses": witnesses,
+        "reference_objective": problem.sense * float(reference),
+        "sizes": problem.named(refutation.sizes),
+    }

@@ -1,0 +1,28 @@
+"""Run as a script: solve an .nl file with SCIP, and leave the outcome in a JSON file beside it."""
+
+import json
+import sys
+from pathlib import Path
+
+import pyscipopt
+
+
+def main(problem: Path, seconds: float, gap: float, resolution: float) -> None:
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.readProblem(str(problem))
+    limits = {"limits/time": seconds, "limits/gap": gap, "limits/absgap": 5 * resolution}
+    scip.setParams(limits | {"numerics/feastol": resolution})
+    scip.optimize()
+    bound = scip.getDualbound()
+    outcome = {
+        "status": scip.getStatus(),
+        "bound": bound if abs(bound) < scip.infinity() else None,
+        "best": scip.getPrimalbound() if scip.getNSols() else None,
+        "values": {v.name: scip.getVal(v) for v in scip.getVars()} if scip.getNSols() else {},
+    }
+    problem.with_suffix(".json").write_text(json.dumps(outcome))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), *map(float, sys.argv[2:]))

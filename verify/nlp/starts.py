@@ -1,0 +1,76 @@
+"""Where the solvers begin, and the scales in which they work."""
+
+import numpy as np
+
+from models.network import Vector
+from models.solver.multistart import spread
+from models.solver.program import Scaling
+from verify.nlp.exact.problem import Problem
+
+_WIDE = 1e4  # a range of more units than this is also sampled by order of magnitude
+
+
+def draw_starts(problem: Problem, count: int, seed: int) -> Vector:
+    """A Latin hypercube over the bounds, a row a start. The model's own point comes first.
+
+    Where a bound is missing, a variable is spread over 1 to 100 units from its initial value,
+    from its one bound or from zero.
+    """
+    generator = np.random.default_rng(seed)
+    lower, upper, initial = problem.lower, problem.upper, problem.initial
+    shares = spread(count, len(lower), generator)
+    centre = np.clip(np.nan_to_num(initial), lower, upper)
+    # Each start has its own reach, so that some stay close in every variable at once.
+    reach = np.maximum(problem.units, abs(centre)) * 10 ** (2 * spread(count, 1, generator))
+    is_boxed = np.isfinite(upper - lower)
+    is_whole = is_boxed & (
+        (upper - lower < _WIDE * problem.units) | (np.arange(count)[:, None] % 2 == 1)
+    )
+    low = np.where(is_whole, lower, np.maximum(lower, centre - reach))
+    high = np.where(is_whole, upper, np.minimum(upper, centre + reach))
+    starts = low + shares * (high - low)
+    # Logarithms and roots of unbounded variables are common, and random signs would sink them all.
+    mirrored = np.where(centre < 0, -abs(starts[2::4]), abs(starts[2::4]))
+    starts[2::4] = np.where(np.isinf(lower) & (mirrored <= upper), mirrored, starts[2::4])
+    starts[0] = np.where(np.isnan(initial), starts[0], centre)
+    return starts
+
+
+@np.errstate(all="ignore")
+def typical_scaling(problem: Problem) -> tuple[Vector, Vector, float]:
+    """The scales of the variables, of the problem's rows and of the cost: powers of two.
+
+    A function's scale is its median change over one unit, at points about a unit from the origin
+    or from the nearest bound, so no added constant and no factor changes what a solver sees.
+    """
+    lower, upper = problem.lower, problem.upper
+    origin = np.clip(0.0, lower, upper)
+    width = np.where(upper - lower < 1e3 * _WIDE * problem.units, upper - lower, 0)
+    scales = _power_of_two(np.maximum.reduce([problem.units, abs(origin), 1e-2 * width]))
+    low, high = np.maximum(lower, origin - scales), np.minimum(upper, origin + scales)
+    shares = spread(5, len(scales), np.random.default_rng(0))
+    changes = []
+    for x in low + shares * (high - low):
+        jet = problem.at(x)
+        if not jet.is_defined:
+            jet = problem.at(
+                np.clip(np.where(np.isnan(problem.initial), abs(x), problem.initial), lower, upper)
+            )
+        slopes = abs(jet.jacobian.mid) * scales
+        rows = slopes.max(axis=1).toarray().ravel() if slopes.size else np.zeros(len(problem.rows))
+        cost = (abs(jet.gradient.mid) * scales)[jet.gradient.mid != 0]
+        changes.append(np.r_[rows, np.median(cost) if cost.size else 0])
+    table = np.ma.masked_invalid(np.log(changes))
+    typical = _power_of_two(np.exp(np.ma.median(table, axis=0).filled(0)))
+    return scales, typical[:-1], float(typical[-1])
+
+
+def ipopt_scaling(problem: Problem) -> Scaling:
+    variables, rows, cost = typical_scaling(problem)
+    of_component = {id(row.component): scale for row, scale in zip(problem.rows, rows, strict=True)}
+    constraints = [of_component.get(id(constraint), 1.0) for constraint in problem.constraints]
+    return Scaling(variables, np.array(constraints), cost)
+
+
+def _power_of_two(values: Vector) -> Vector:
+    return np.exp2(np.clip(np.round(np.log2(values)), -400, 400))
