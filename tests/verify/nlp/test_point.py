@@ -32,6 +32,7 @@ def model():
         {"m": np.array([[1, 2], [3, 4]]), "part": {"y": 5}},
         {"m": {(1, "a"): 1, "1,b": 2}, "m[2, 'a']": 3, "m(2,b)": 4, "part.y": 5},
         {"format": 1, "optima": [{"values": GOOD}]},
+        GOOD | {"spare": None},
     ],
 )
 def test_spellings_of_one_point(model, point):

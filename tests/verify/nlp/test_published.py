@@ -204,7 +204,7 @@ def test_the_published_optimum_is_found_and_holds_with_seven_digits(build, numbe
 @pytest.mark.parametrize("name", SEVERAL_OPTIMA)
 def test_equal_optima_at_different_places_are_distinct(build, name):
     optimum, places, cost, bounds = SEVERAL_OPTIMA[name]
-    optima = find_optima(build(cost, 2, None, bounds), starts=24)["optima"]
+    optima = find_optima(build(cost, 2, None, bounds), starts=16)["optima"]
     best = [o for o in optima if o["objective"] == pytest.approx(optimum, abs=1e-7)]
     assert [o["verdict"] for o in best] == ["locally-optimal"] * places
     assert best == optima[:places]

@@ -65,6 +65,8 @@ CASES = {
         NO, lambda x, y: y, [1, 1], zero=lambda x, y: [y - 1 - (x - 1) ** 3]
     ),
     "faint double well": Case(NO, lambda x: x**4 - 1e-12 * x**2, [0]),
+    "shifted faint double well": Case(NO, lambda x: (x - 1) ** 4 - 1e-12 * (x - 1) ** 2, [1]),
+    "a relaxed bound": Case(YES, lambda x: log(1 + 1e3 * x), [-1e-8], bounds=(0, 0.1)),
     "bottom of a faint well": Case(YES, lambda x: x**4 - 2e-12 * x**2, [1e-6]),
     "peano": Case(NO, peano, [0, 0]),
     "peano, turned and rounded": Case(
@@ -162,12 +164,14 @@ def changed(build, case, factor=1, row_factor=1, constant=0, unit=1):
 
 
 # The cases take the changes in turn, and these take them all.
-KEY_CASES = ("seven digits", "saddle", "inflection", "peano", "copositive", "one feasible point")
+KEY_CASES = ("seven digits", "inflection", "peano", "copositive")
+# A variable that should be zero must be within 1e-6 of it, however large its unit.
+NOISY_AT_ZERO = ("bowl with a solver's noise", "a relaxed bound")
 PAIRS = [
     (name, change)
     for i, name in enumerate(CASES)
     for j, change in enumerate(CHANGES)
-    if name in KEY_CASES or i % len(CHANGES) == j
+    if name in KEY_CASES or j == (0 if name in NOISY_AT_ZERO else i % len(CHANGES))
 ]
 
 

@@ -127,7 +127,11 @@ class Problem:
 
     def sizes(self, x: Vector) -> Vector:
         """What distances are relative to. The cap keeps a large unit from excusing an error."""
-        return np.maximum(abs(x), np.minimum(self.units, 1))
+        lower, upper, units = self.lower, self.upper, self.units
+        # Solvers stop a little off a bound of zero, on either side. There the range counts too.
+        is_at_zero = ((lower == 0) | (upper == 0)) & (abs(x) < 1e-4 * units)
+        floor = np.clip(np.nan_to_num(upper - lower, posinf=0), units, 100 * units)
+        return np.maximum(abs(x), np.minimum(np.where(is_at_zero, floor, units), 1))
 
     def named(self, x: Vector) -> dict[str, float]:
         return dict(zip(self.names, (x + 0.0).tolist(), strict=True))

@@ -31,6 +31,8 @@ def point_vector(model: Any, used: list[Any], point: Any, source: str) -> tuple[
     names = _Names(model, source)
     given: dict[int, tuple[Any, float]] = {}
     for variable, entry in names.entries(_unwrapped(point, names, source)):
+        if entry is None:  # as Pyomo leaves the variables that a model does not use
+            continue
         if id(variable) in given:
             raise InputError(f"{source}, {variable.name}: is given twice. Keep one.")
         given[id(variable)] = variable, _number(entry, variable, source)

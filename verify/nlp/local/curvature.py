@@ -28,6 +28,7 @@ class Curvature:
     holds: bool
     finding: str
     direction: Vector | None = None  # of the least curvature, where that is not positive
+    is_negative: bool = False
 
 
 def second_order(problem: Problem, point: KktPoint, jet: Jet) -> Curvature:
@@ -73,8 +74,9 @@ def second_order(problem: Problem, point: KktPoint, jet: Jet) -> Curvature:
         return Curvature(True, "the curvature is positive on the cone of weakly active constraints")
     full = np.zeros(len(point.x))
     full[free] = balance * (basis @ direction)
-    sign = "negative" if least < -1e-7 else "too close to zero"
-    return Curvature(False, f"the curvature is {sign} in a critical direction", full)
+    is_negative = least < -1e-7
+    sign = "negative" if is_negative else "too close to zero"
+    return Curvature(False, f"the curvature is {sign} in a critical direction", full, is_negative)
 
 
 def _norm(matrix: Any) -> float:

@@ -12,7 +12,7 @@ from verify.nlp.local.algebra import finite
 from verify.nlp.local.curvature import Curvature, row_curvatures, second_order
 from verify.nlp.local.first_order import ROUNDING, FirstOrder
 from verify.nlp.local.kkt import MAX_PROOF_SIZE, KktPoint, locate
-from verify.nlp.local.witnesses import Refutation, refute
+from verify.nlp.local.witnesses import FINEST, Refutation, refute
 from verify.verdicts import Verdict
 
 Record = dict[str, Any]
@@ -24,6 +24,7 @@ class _Proof:
     finding: str
     evidence: Record | None = None
     leads: list[Vector] = field(default_factory=list)
+    is_saddle: bool = False
 
 
 @np.errstate(all="ignore")
@@ -63,7 +64,9 @@ def judge(problem: Problem, x: Vector, tolerance: float) -> Record:
     record |= {"kkt": _kkt(here), "second_order": proof.evidence}
     if proof.holds:
         return conclude(Verdict.LOCALLY_OPTIMAL, proof.finding)
-    if refutation := refute(here, proof.leads):
+    if proof.evidence and proof.evidence["holds"] and proof.evidence["distance"] < FINEST / 2:
+        return conclude(Verdict.INCONCLUSIVE, proof.finding)  # an optimum with too few digits
+    if refutation := refute(here, proof.leads, proof.is_saddle):
         reason = (
             "Feasible points within 1e-2, 1e-3 and 1e-4 of it are better, and the descent leads "
             "all the way back to it."
@@ -104,7 +107,9 @@ def _prove(here: FirstOrder) -> _Proof:
     )
     nearby = f"A local optimum lies {distance:.1e} away"
     if not curvature.holds:
-        return _Proof(False, f"{where}, but {curvature.finding}.", evidence, leads)
+        return _Proof(
+            False, f"{where}, but {curvature.finding}.", evidence, leads, curvature.is_negative
+        )
     if distance > ROUNDING:
         return _Proof(False, f"{nearby}, farther than rounding ({ROUNDING:g}).", evidence, leads)
     if not _is_rounding_of(here, point):

@@ -19,8 +19,8 @@ from verify.nlp.local.paths import Track, paths
 from verify.nlp.local.restore import Feasible, moved
 from verify.verdicts import WITNESS_DISTANCES
 
-_FINEST = min(WITNESS_DISTANCES)
-_APPROACH = tuple(_FINEST / 10**power for power in range(1, 9))
+FINEST = min(WITNESS_DISTANCES)
+_APPROACH = tuple(FINEST / 10**power for power in range(1, 9))
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +31,18 @@ class Refutation:
 
 
 @precise
-def refute(here: FirstOrder, leads: list[Vector]) -> Refutation | None:
+def refute(here: FirstOrder, leads: list[Vector], is_saddle: bool) -> Refutation | None:
     point = moved(here.x, 0 * here.x)
     reference = Track().follow(here, point)
     if reference is None:
         return None
-    # A variable at zero whose unit is large may have to move by more than its capped size.
-    has_large_unit = np.any(here.scales > 100 * here.sizes)
+    attempts = [here.sizes]
+    if np.any(here.scales > 100 * here.sizes):  # at zero, a large unit needs more than its cap
+        attempts.append(here.scales)
+    if is_saddle:  # the wells beside it may be very close, as in x⁴ − εx²
+        attempts += [here.sizes * 1e-2, here.sizes * 1e-5]
     anchors: dict[Track, Feasible | None] = {}
-    for sizes in (here.sizes, here.scales)[: 1 + has_large_unit]:
+    for sizes in attempts:
         for track, direction in paths(here, sizes, leads):
             length = abs(direction / sizes).max()
             if not 0 < length < np.inf:
@@ -47,7 +50,7 @@ def refute(here: FirstOrder, leads: list[Vector]) -> Refutation | None:
             if track not in anchors:
                 anchors[track] = track.follow(here, point)
             anchor = anchors[track]
-            if anchor and abs((anchor.x - here.x) / sizes).max() <= _FINEST / 10:
+            if anchor and abs((anchor.x - here.x) / sizes).max() <= FINEST / 10:
                 witnesses = _Path(here, track, anchor, direction / length, sizes).witnesses(
                     reference
                 )
@@ -65,7 +68,7 @@ class _Path:
     sizes: Vector
 
     def witnesses(self, reference: Feasible) -> dict[float, Feasible]:
-        best = self._within(_FINEST)
+        best = self._within(FINEST)
         if best is None or not (best.cost < self.anchor.cost and best.cost < reference.cost):
             return {}
         slope_noise = finite(self.here.problem.at(best.x, blurred=True).gradient.radius)
@@ -76,7 +79,7 @@ class _Path:
             return {}
         found = {}
         for distance in sorted(WITNESS_DISTANCES):
-            for reach in (distance, distance / 3) if distance > _FINEST else ():
+            for reach in (distance, distance / 3) if distance > FINEST else ():
                 farther = self._within(reach)
                 if farther and farther.cost < best.cost:
                     best = farther
