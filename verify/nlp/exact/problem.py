@@ -140,9 +140,10 @@ class Problem:
 def _sides(component: Any, body: int, column: int = -1) -> list[Row]:
     try:
         ends = component.lb, component.ub
-    except (ArithmeticError, TypeError, ValueError) as error:
+    except (ArithmeticError, TypeError, ValueError):
         raise InputError(
-            f"{component.name}: a limit cannot be evaluated ({error}). Make it a finite constant."
+            f"{component.name}: a limit cannot be evaluated. Make each limit a constant, and give "
+            "every parameter in it a value."
         ) from None
     if ends[0] is not None and ends[0] == ends[1]:
         return [Row(component, "equal", float(ends[0]), body, column)]
