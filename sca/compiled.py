@@ -18,6 +18,10 @@ from scipy import sparse
 # A step's problem and its variables by name, from its shape and its coefficients.
 Builder = Callable[[Any, Mapping[str, Any]], tuple[cp.Problem, dict[str, cp.Variable]]]
 
+# The memory to compile the map grows with the square of the parameters, to 1 GB at 220 devices.
+# Past about 160 devices, each iteration's numbers are compiled afresh instead.
+MOST_PARAMETERS = 2000
+
 
 @dataclass(frozen=True, eq=False)
 class Answer:
@@ -30,20 +34,31 @@ class Answer:
 def solve(
     build: Builder, shape: Hashable, coefficients: Mapping[str, Any], settings: Mapping[str, Any]
 ) -> Answer:
-    sizes = tuple((name, np.shape(value)) for name, value in coefficients.items())
-    return _compiled(build, shape, sizes).solve(coefficients, settings)
+    sizes = tuple((name, getattr(value, "shape", ())) for name, value in coefficients.items())
+    if sum(sum(size) for _, size in sizes) > MOST_PARAMETERS:
+        return _Compiled(*build(shape, coefficients), parameters={}).solve({}, settings)
+    return _with_parameters(build, shape, sizes).solve(coefficients, settings)
+
+
+@lru_cache(maxsize=48)
+def _with_parameters(build: Builder, shape: Hashable, sizes: tuple[Any, ...]) -> "_Compiled":
+    parameters = {
+        name: cp.Parameter(size, nonneg=True, value=np.ones(size)) for name, size in sizes
+    }
+    return _Compiled(*build(shape, parameters), parameters)
 
 
 class _Compiled:
-    def __init__(self, build: Builder, shape: Hashable, sizes: tuple[tuple[str, Any], ...]) -> None:
-        parameters = {name: cp.Parameter(size, nonneg=True) for name, size in sizes}
-        for parameter in parameters.values():
-            parameter.value = np.ones(parameter.shape)
-        problem, variables = build(shape, parameters)
+    def __init__(
+        self,
+        problem: cp.Problem,
+        variables: Mapping[str, cp.Variable],
+        parameters: Mapping[str, cp.Parameter],
+    ) -> None:
         data, _, _ = problem.get_problem_data(
             cp.CLARABEL,
             enforce_dpp=True,
-            canon_backend=cp.COO_CANON_BACKEND,
+            canon_backend=cp.COO_CANON_BACKEND if parameters else None,
             solver_opts={"use_quad_obj": False},
         )
         cone_program = data[cp.settings.PARAM_PROB]
@@ -89,9 +104,6 @@ class _Compiled:
         ).solve()
         x = np.array(solution.x)
         return Answer(str(solution.status), {k: x[at] for k, at in self._variable_places.items()})
-
-
-_compiled = lru_cache(maxsize=48)(_Compiled)
 
 
 def _places(

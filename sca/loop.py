@@ -24,6 +24,8 @@ SOLVER_ACCURACY = 1e-6
 
 _ENERGY_ACCURACY = 1e-7
 _ATTEMPTS: tuple[dict[str, Any], ...] = (
+    # The data are scaled already, and each answer is checked, so try the fast way first.
+    {"equilibrate_enable": False, "iterative_refinement_enable": False},
     {},
     {"equilibrate_enable": False, "max_step_fraction": 0.9},
     {"static_regularization_constant": 1e-11, "max_step_fraction": 0.7, "max_iter": 500},

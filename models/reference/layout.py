@@ -15,7 +15,9 @@ class Layout:
         self._length = len(entries)
         places: dict[str, list[tuple[int, int | None]]] = {}
         for position, entry in enumerate(entries):
-            places.setdefault(entry.parent_component().name, []).append((position, entry.index()))
+            places.setdefault(entry.parent_component().local_name, []).append(
+                (position, entry.index())
+            )
         self._scalars = {name: at[0][0] for name, at in places.items() if at[0][1] is None}
         self._arrays = {name: np.array(at).T for name, at in places.items() if at[0][1] is not None}
 

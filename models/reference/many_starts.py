@@ -20,7 +20,15 @@ from models.solver.program import Program, Scaling
 
 # Where the problem gives a variable no range, starts lie within this factor of its plain size.
 _REACH = 30.0
-_OPTIONS = {"nlp_scaling_method": "none", "max_iter": 500}
+_OPTIONS = {
+    "nlp_scaling_method": "none",
+    "max_iter": 500,
+    # These only save iterations and linear solves, about a third of the time.
+    "mu_init": 1e-2,
+    "barrier_tol_factor": 100.0,
+    "alpha_for_y": "bound-mult",
+    "min_refinement_steps": 0,
+}
 
 
 @dataclass(frozen=True, eq=False)

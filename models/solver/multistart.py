@@ -7,8 +7,6 @@ import numpy as np
 
 from models.network import Vector
 
-DEFAULT_STARTS = 32
-
 T = TypeVar("T")
 
 

@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Iterable
+from functools import partial, reduce
 from typing import Any
 
 import casadi as ca
@@ -29,6 +30,10 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "sum": lambda first=0.0, *others: sum(others, first),
     "quotient": operator.truediv,
     "negation": operator.neg,
+}
+_BINARY_CODES = {"product": ca.OP_MUL, "sum": ca.OP_ADD, "quotient": ca.OP_DIV, "pow": ca.OP_POW}
+_UNARY_CODES = {"negation": ca.OP_NEG} | {
+    name: getattr(ca, f"OP_{name.upper()}") for name in _SMOOTH_FUNCTIONS - {"log10"}
 }
 
 
@@ -138,15 +143,20 @@ class Translator(Walker):
         self._known.update(zip(map(id, self.parameters), self.parameter_symbols, strict=True))
 
     def translate(self, expression: Any, component: Any) -> ca.SX:
-        return ca.SX(self.walk(expression, component))
+        found = self.walk(expression, component)
+        return ca.SX(found) if type(found) is float else found
 
     def symbol(self) -> ca.SX:
         self.variable_symbols.append(ca.SX.sym("x"))
         return self.variable_symbols[-1]
 
     def apply(self, operation: str, arguments: list[Any]) -> ca.SX:
-        name = "power" if operation == "pow" else operation
-        return (_ARITHMETIC.get(name) or getattr(ca, name))(*arguments)
+        # By operation code: CasADi's operators take five times as long to choose an overload.
+        if operation in _BINARY_CODES:
+            return reduce(partial(ca.SX.binary, _BINARY_CODES[operation]), arguments)
+        if operation in _UNARY_CODES:
+            return ca.SX.unary(_UNARY_CODES[operation], *arguments)
+        return getattr(ca, operation)(*arguments)
 
 
 def _operation(node: Any) -> str:

@@ -1,0 +1,1 @@
+"""Speed and dependability, measured. Run `python -m benchmarks` from the checkout."""

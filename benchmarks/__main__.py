@@ -1,0 +1,50 @@
+"""Print every ratio beside its target, and the outcome of the wild scenarios."""
+
+import argparse
+import os
+import platform
+import sys
+
+
+def main() -> None:
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    from benchmarks import commands, dependability, growth, ipopt, path_following
+    from verify.output.tables import Table, render
+
+    speed = {
+        "scip": ipopt.certified_beside_scip,
+        "path": path_following.ratios,
+        "starts": ipopt.multi_start,
+        "growth": growth.ratios,
+        "cores": commands.two_cores,
+        "start-up": commands.start_up,
+    }
+    known = [*speed, "dependability"]
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"of {', '.join(known)} (default: all)"
+    )
+    parser.add_argument("--scenarios", type=int, default=1000, help="for dependability")
+    parser.add_argument("--format", choices=("table", "markdown"), default="table")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(known):
+        parser.error(f"{', '.join(unknown)}: choose from {', '.join(known)}")
+    parts = options.parts or known
+
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    rows = []
+    for part in filter(speed.__contains__, parts):
+        print(f"measuring {part}", file=sys.stderr)
+        rows += [ratio.cells() for ratio in speed[part]()]
+    if rows:
+        headers = ["work", "s", "beside", "s", "ratio", "at most", "target"]
+        print(render([Table("", headers, "lrlrrrl", rows)], options.format), flush=True)
+    if "dependability" in parts:
+        print(
+            render(dependability.blocks(dependability.measure(options.scenarios)), options.format)
+        )
+
+
+if __name__ == "__main__":
+    main()

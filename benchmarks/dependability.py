@@ -1,0 +1,108 @@
+"""Run every method on wild scenarios, and count crashes, failures and wrong verdicts."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import joblib
+import numpy as np
+from tqdm import tqdm
+
+from benchmarks.scenarios import wild_case
+from models.allocation import PER_DEVICE, Allocation
+from models.problem import Problem
+from verify.arguments import METHODS
+from verify.judge import judge
+from verify.output.tables import Block, Table
+from verify.proof.certify import TARGET_GAP, certificate
+from verify.proof.recheck import recheck
+from verify.runs.case import Record
+from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE, Verdict
+
+STARTS = 4  # fewer than the default, which only makes it harder for IPOPT to finish
+
+
+def examine(number: int) -> Record:
+    case = replace(wild_case(number), starts=STARTS)
+    try:
+        result, proof = case.solve(), certificate(case.problem())
+    except Exception as error:
+        return {"number": number, "status": "crashed", "wrong": [repr(error)], "methods": {}}
+    checked = recheck(proof) if proof else {}
+    wrong = ["its certificate was rejected"] * (proof is not None and not checked["confirmed"])
+    for name, run in result["methods"].items():
+        wrong += [f"{name}: {fault}" for fault in _faults(case.problem(), run, checked)]
+    kept = ("failure", "verdict", "reason", "gap", "limit_gap", "iterations", "seconds")
+    methods = {name: {k: run.get(k) for k in kept} for name, run in result["methods"].items()}
+    return {"number": number, "status": result["status"], "wrong": wrong, "methods": methods}
+
+
+def _faults(problem: Problem, run: Record, checked: Record) -> Iterator[str]:
+    """Hold the published record against the rechecked bounds, judging each point afresh."""
+    if run["allocation"] is None or "lower_bound" not in checked:
+        return
+    judged = judge(problem, _allocation(run.get("limit_allocation", run["allocation"])))
+    is_feasible = judged.max_violation <= VIOLATION_TOLERANCE
+    if is_feasible == (run["verdict"] == Verdict.INFEASIBLE):
+        yield "feasibility misjudged"
+    if judged.objective is None:
+        return
+    if judged.max_violation == 0 and judged.objective < checked["lower_bound"] * (1 - 1e-12):
+        yield "a feasible point lies below the bound"
+    is_near = abs(judged.objective / checked["upper_bound"] - 1) <= 1.01 * GAP_TOLERANCE
+    if run["verdict"] == Verdict.GLOBALLY_OPTIMAL and not is_near:
+        yield "called optimal, but is not"
+    if run["verdict"] == Verdict.NOT_LOCALLY_OPTIMAL:
+        witnesses = [judge(problem, _allocation(w["allocation"])) for w in run["witnesses"]]
+        confirmed = [
+            w
+            for w in witnesses
+            if w.max_violation <= VIOLATION_TOLERANCE and (w.objective or np.inf) < judged.objective
+        ]
+        if len(confirmed) != 3 or judged.objective <= checked["upper_bound"]:
+            yield "refuted without three true witnesses"
+
+
+def _allocation(values: Record) -> Allocation:
+    return Allocation(**{k: np.array(v) if k in PER_DEVICE else v for k, v in values.items()})
+
+
+def measure(count: int) -> list[Record]:
+    work = joblib.Parallel(-1, return_as="generator")(map(joblib.delayed(examine), range(count)))
+    return list(tqdm(work, total=count, unit="scenario", mininterval=10, ncols=80))
+
+
+def blocks(found: list[Record]) -> Iterator[Block]:
+    statuses = Counter(entry["status"] for entry in found)
+    solved = [entry for entry in found if entry["status"] == "solved"]
+    close = sum(not run["failure"] and run["gap"] <= TARGET_GAP for run in _runs(solved, "convex"))
+    wrong = sum(bool(entry["wrong"]) for entry in found) - statuses["crashed"]
+    yield (
+        f"{len(found)} scenarios: {len(solved)} feasible, {statuses['infeasible']} infeasible, "
+        f"{statuses['crashed']} crashed, {wrong} with a wrong verdict. {close} certificates have "
+        f"bounds within {TARGET_GAP:g}."
+    )
+    verdicts = (Verdict.GLOBALLY_OPTIMAL, Verdict.NOT_LOCALLY_OPTIMAL, Verdict.INCONCLUSIVE)
+    rows = []
+    for name in METHODS:
+        runs = _runs(solved, name)
+        finished = sum(run["failure"] is None for run in runs)
+        counts = [str(sum(run["verdict"] == verdict for run in runs)) for verdict in verdicts]
+        share, target = 100 * finished / max(len(runs), 1), "99.9" if name == "convex" else "99"
+        rows.append([name, str(finished), f"{share:.1f}", target, *counts])
+    headers = ["method", "finished", "(%)", "target (%)", *verdicts]
+    yield Table("Of the feasible scenarios", headers, "lrrrrrr", rows)
+
+    faults = [[str(entry["number"]), fault] for entry in found for fault in entry["wrong"]]
+    faults += [
+        [str(entry["number"]), f"{name}: {run['failure']}"]
+        for entry in solved
+        for name, run in entry["methods"].items()
+        if run["failure"]
+    ]
+    if faults:
+        yield Table("Every failure", ["scenario", "what happened"], "rl", faults)
+
+
+def _runs(solved: list[Record], method: str) -> list[Record]:
+    return [entry["methods"][method] for entry in solved]

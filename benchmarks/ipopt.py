@@ -1,0 +1,95 @@
+"""The certified optimum beside SCIP, and multi-start beside the time inside IPOPT."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from statistics import median
+from typing import Any
+from unittest import mock
+
+import verify
+from benchmarks.ratio import Ratio, timed
+from models.allocation import PHASES
+from models.inputs.scenario import Scenario
+from models.problem import ACCESSES
+from models.reference import optimum
+from models.reference.original import original_model
+from models.solver import builds
+from verify.nlp.global_bound import global_bound
+from verify.proof.certify import TARGET_GAP
+from verify.runs import methods
+from verify.runs.case import Case
+
+SCIP_SECONDS = 60
+_CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "hessian", "intermediate")
+
+
+def certified_beside_scip() -> Iterator[Ratio]:
+    gaps = []
+
+    def certify(*, afresh: bool) -> None:
+        if afresh:
+            optimum._shared_form.cache_clear()
+        gaps.append(verify.recheck(verify.certify())["gap"])
+
+    cold, warm = (
+        median(timed(lambda afresh=afresh: certify(afresh=afresh)) for _ in range(9))  # type: ignore[misc]
+        for afresh in (True, False)
+    )
+    certificate, problem = verify.certify(), Case(Scenario()).problem()
+    model = original_model(problem)
+    # Branch and bound needs finite ranges. These hold the optimum, and are a gift to SCIP.
+    longest = certificate["upper_bound"] / problem.network.global_round_factor
+    for phase in PHASES:
+        model.component(phase).bounds = (1e-3 * longest, longest)
+    model.eta.bounds = (0.01, 0.99)
+    for band in model.bandwidth.values():
+        band.setlb(1e-3 * problem.network.bandwidth)
+    found = global_bound(model, SCIP_SECONDS, gap=TARGET_GAP)
+    reached = "no bound"
+    if found.bound:
+        reached = f"its bound {100 * (1 - found.bound / certificate['upper_bound']):.0f} % short"
+    for seconds, note in ((cold, "model built"), (warm, "model reused")):
+        work, holds = "Certified optimum with recheck, N = 10", max(gaps) <= TARGET_GAP
+        yield Ratio(work, seconds, f"SCIP, {reached}", found.seconds, 1 / 500, note, holds)
+
+
+def multi_start() -> Iterator[Ratio]:
+    for size in (10, 100):
+        total = inside = 0.0
+        for access in ACCESSES:
+            case = Case(Scenario(devices=size), access=access)
+            clock = _IpoptClock()
+            with clock.running():
+                arguments = case.starts, case.generator(), "cyipopt", case.tolerances
+                total += methods.ipopt(case.problem(), *arguments, lambda: None).seconds
+            inside += clock.seconds
+        yield Ratio(f"Multi-start, N = {size}", total, "the time inside IPOPT", inside, 1.5)
+
+
+class _IpoptClock:
+    """The time in cyipopt's solve, less that in its callbacks."""
+
+    seconds = 0.0
+
+    def _counted(self, function: Callable[..., Any], sign: int) -> Callable[..., Any]:
+        def counted(*arguments: Any) -> Any:
+            began = time.perf_counter()
+            result = function(*arguments)
+            self.seconds += sign * (time.perf_counter() - began)
+            return result
+
+        return counted
+
+    def running(self) -> ExitStack:
+        module, stack = builds._cyipopt(), ExitStack()
+        real = module.Problem
+
+        def problem(variables: int, rows: int, callbacks: Any, *limits: Any) -> Any:
+            for name in _CALLBACKS:
+                setattr(callbacks, name, self._counted(getattr(callbacks, name), -1))
+            made = real(variables, rows, callbacks, *limits)
+            return mock.Mock(add_option=made.add_option, solve=self._counted(made.solve, 1))
+
+        stack.enter_context(mock.patch.object(module, "Problem", problem))
+        return stack

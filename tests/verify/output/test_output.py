@@ -1,0 +1,64 @@
+import csv
+import io
+import json
+import shutil
+import subprocess
+
+import pytest
+
+from models.errors import InputError
+from verify.output import files
+from verify.output.tables import Table, render, render_csv
+
+NAMES = ["<b>", "50%_a|b", "=1+1", r"\input{x}", "[1]", "*a* `b`", "Tür 中", "a\n\x1b[31mb", "007"]
+TABLE = Table("A & B", ["name", "gap\n(%)"], "lr", [[name, "-1.5"] for name in NAMES])
+
+
+def test_markdown_keeps_names_as_text():
+    text = render([TABLE], "markdown")
+    assert all(
+        part in text for part in ("&lt;b&gt;", r"50%\_a\|b", r"\*a\* \`b\`", r"\[1\]", "| 007")
+    )
+    assert len(text.splitlines()) == 4 + len(NAMES)
+
+
+def test_a_terminal_gets_no_control_character_and_no_long_line():
+    text = render([TABLE, Table("", ["a", "b"], "ll", [["word " * 60, "x" * 300]])], "table")
+    assert "\x1b" not in text
+    assert max(map(len, text.splitlines())) <= 100
+
+
+def test_a_spreadsheet_runs_no_formula_but_keeps_numbers():
+    text = render_csv([{"name": name, "value": -0.1} for name in ("=1+1", " @x", "-2", "a,b")])
+    assert list(csv.reader(io.StringIO(text)))[1:] == [
+        [name, "-0.1"] for name in ("'=1+1", "' @x", "-2", "a,b")
+    ]
+
+
+def test_latex_is_ascii_and_compiles(tmp_path):
+    text = render([TABLE, "η ≤ τʰ·√x, 5 %"], "latex")
+    assert text.isascii()
+    assert all(part in text for part in (r"50\%\_a\textbar{}b", r"\textbackslash{}input\{x\}"))
+    if shutil.which("pdflatex"):
+        (tmp_path / "t.tex").write_text(
+            rf"\documentclass{{article}}\begin{{document}}{text}\end{{document}}"
+        )
+        command = ["pdflatex", "-interaction=batchmode", "-halt-on-error", "t.tex"]
+        assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
+
+
+def test_json_is_strict():
+    assert json.loads(files.to_json({"a": (float("nan"), float("inf"), 1.0)})) == {
+        "a": [None, None, 1]
+    }
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "a").write_text("old")
+    monkeypatch.setattr(files.os, "fsync", full)
+    with pytest.raises(InputError, match="No space"):
+        files.write_whole(tmp_path / "a", "new")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
