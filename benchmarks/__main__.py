@@ -5,10 +5,11 @@ import os
 import platform
 import sys
 
+from verify import process
+
 
 def main() -> None:
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    process.tune()  # before NumPy loads
     from benchmarks import commands, dependability, growth, ipopt, path_following
     from verify.output.tables import Table, render
 

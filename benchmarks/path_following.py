@@ -1,6 +1,7 @@
 """The paper's method beside the same steps rebuilt in cvxpy, and beside Clarabel's own time."""
 
 import time
+import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 from unittest import mock
@@ -27,7 +28,8 @@ def solve_rebuilt(
 ) -> compiled.Answer:
     """As most people write it, but kindly: vectorised, scaled, and with our solver settings."""
     problem, variables = build(shape, coefficients)
-    problem.solve(solver=cp.CLARABEL, **settings)
+    with warnings.catch_warnings(action="ignore"):  # the loop checks every answer
+        problem.solve(solver=cp.CLARABEL, **settings)
     values = {name: variable.value for name, variable in variables.items()}
     return compiled.Answer(_STATUSES.get(problem.status, problem.status), values)
 

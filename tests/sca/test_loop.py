@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
+from benchmarks.path_following import solve_rebuilt
 from models import formulas
 from sca import accuracy_step, compiled, loop
 from sca.start import random_start
@@ -16,7 +17,7 @@ def follow(problem, method="sca", epsilons=(1e-3,), solve=compiled.solve):
 @pytest.mark.parametrize("method", ["sca", "joint-sca"])
 @pytest.mark.parametrize("access", ["fdma", "noma"])
 @pytest.mark.parametrize("name", ["mixed_hardware", "energy_limited"])
-def test_every_step_is_feasible_and_no_worse_before_any_mending(name, access, method, monkeypatch):
+def test_every_step_needs_mending_only_for_the_solver_s_accuracy(name, access, method, monkeypatch):
     problem, judged, mend = known.problem(name, access), [], loop._feasible
 
     def record(sorted_problem, point):
@@ -26,7 +27,8 @@ def test_every_step_is_feasible_and_no_worse_before_any_mending(name, access, me
     monkeypatch.setattr(loop, "_feasible", record)
     (path,) = follow(problem, method)
     assert len(judged) >= path.iterations > 3
-    assert max(found.max_violation for found in judged) <= 1e-6
+    assert max(found.max_violation for found in judged) <= 1e-5
+    assert judge(problem, path.allocation).max_violation <= 1e-7
     assert np.diff(np.log([found.objective for found in judged])).max() <= 1e-6
 
 
@@ -62,8 +64,6 @@ def test_the_accuracy_step_minimises_the_paper_s_bound():
 
 @pytest.mark.parametrize("access", ["fdma", "noma"])
 def test_compiling_once_or_afresh_is_the_same_as_cvxpy_s_own_solve(access, monkeypatch):
-    from benchmarks.path_following import solve_rebuilt
-
     problem = known.problem("energy_limited", access)
     (plain,) = follow(problem, "joint-sca", (1e-2,), solve_rebuilt)
     (once,) = follow(problem, "joint-sca", (1e-2,))
@@ -103,4 +103,4 @@ def test_a_bad_step_is_retried_and_then_reported_with_the_last_good_iterate(spoi
     assert (failed.status, failed.history) == ("step-failed", good.history[:3])
     assert "joint step" in failed.failure
     assert judge(problem, failed.allocation).max_violation == 0
-    assert (failed.largest_rise > 1) == (spoil is SPOILERS["rise"])
+    assert (failed.largest_rise > 0.1) == (spoil is SPOILERS["rise"])

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from models.errors import InputError, InputWarning, SolverError
+from verify import process
 from verify.cli.parser import build_parser
 from verify.output import escape
 
@@ -19,9 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    # The systems are small and sparse: threads only add noise, and parallel work uses processes.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    process.tune()
     options = build_parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():

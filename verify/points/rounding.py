@@ -22,6 +22,8 @@ def repair_rounding(
     problem: Problem, point: Allocation, tolerance: float, build: BuildName
 ) -> Allocation | None:
     """The best feasible point that rounds to the given digits, or None if none was found."""
+    if not 0 < point.eta < 1:
+        return None
     values, errors = point.variables(), rounding_errors(point)
     highest = {name: value + errors[name] for name, value in values.items()}
     highest["eta"] = min(highest["eta"], 1 - 1e-12)
@@ -47,18 +49,24 @@ def rounding_errors(point: Allocation) -> dict[str, Any]:
     A column has either fixed decimals or fixed significant digits. The larger error covers both.
     """
     values, errors = point.variables(), {}
-    for column in _COLUMNS:
-        if column[0] not in values:
-            continue
-        numbers = np.hstack([values[name] for name in column])
-        # 13 digits, to shed the noise of a conversion of units.
-        written = [Decimal(f"{number:.12e}").normalize() for number in numbers if number]
+    columns = {names: _written(values, names) for names in _COLUMNS if names[0] in values}
+    finest = min((_last_place(n) for written in columns.values() for n in written), default=0)
+    for names, written in columns.items():
         digits = max([_FEWEST_DIGITS, *(len(number.as_tuple().digits) for number in written)])
-        leading = max((number.adjusted() for number in written), default=-300)
-        last_place = min(
-            [leading + 1 - _FEWEST_DIGITS, *(int(n.as_tuple().exponent) for n in written)]
-        )
-        for name in column:
+        # A column of round numbers may have lost zeros, but no more than the table shows anywhere.
+        restored = max([finest, *(number.adjusted() + 1 - _FEWEST_DIGITS for number in written)])
+        last_place = min([restored, *map(_last_place, written)])
+        for name in names:
             magnitudes = np.floor(np.log10(np.maximum(np.abs(values[name]), 1e-300)) + 1e-13)
             errors[name] = 0.5 * 10.0 ** np.maximum(magnitudes + 1 - digits, last_place)
     return errors
+
+
+def _written(values: dict[str, Any], names: tuple[str, ...]) -> list[Decimal]:
+    """The nonzero values to 13 digits, which sheds the noise of a conversion of units."""
+    numbers = np.hstack([values[name] for name in names])
+    return [Decimal(f"{number:.12e}").normalize() for number in numbers if number]
+
+
+def _last_place(number: Decimal) -> int:
+    return int(number.as_tuple().exponent)

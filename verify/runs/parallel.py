@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from models.errors import InputError, SolverError
+from verify import process
 from verify.output.files import strict
 from verify.runs.case import Case, Record
 from verify.runs.store import Store, code_fingerprint, key_of
@@ -97,15 +98,16 @@ def _on_cores(task: Task, cases: Numbered, jobs: int | None) -> Iterator[tuple[i
 
 def _work_for(parent: int, task: Task, index: int, case: Case) -> tuple[int, Record]:
     if os.getpid() != parent:
-        _end_with_parent(parent)
+        _prepare_worker(parent)
     return _work(task, index, case)
 
 
 @cache
-def _end_with_parent(parent: int) -> None:
-    """After kill -9 of the main process, joblib's workers would idle on for minutes."""
+def _prepare_worker(parent: int) -> None:
+    process.tune()
 
     def watch() -> None:
+        """After kill -9 of the main process, joblib's workers would idle on for minutes."""
         while os.getppid() == parent:
             time.sleep(1)
         os._exit(1)

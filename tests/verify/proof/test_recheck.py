@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import verify
+from sca.start import random_start
 from tests import known
 from verify.proof.certificate import DEVICE_KEYS, digest
 from verify.proof.recheck import proven_bounds
@@ -76,8 +77,6 @@ def test_any_change_of_the_network_is_rejected(certificate, key):
 
 @pytest.mark.parametrize(("name", "access", "scheme", "optimum"), known.OPTIMA)
 def test_no_multipliers_and_no_point_prove_more_than_the_optimum(name, access, scheme, optimum):
-    from sca.start import random_start
-
     honest, generator = known.certified(name, access, scheme).certificate, np.random.default_rng(0)
     assert honest["lower_bound"] == pytest.approx(optimum, rel=1e-7)
     elsewhere = random_start(known.problem(name, access, scheme), generator).to_json()

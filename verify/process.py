@@ -1,0 +1,15 @@
+"""Settings for a process that is ours alone: the command line's, or a worker's."""
+
+import atexit
+import gc
+import os
+
+
+def tune() -> None:
+    # The systems are small and sparse: threads only add noise, and parallel work uses processes.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    # The solvers' imports create millions of lasting objects. Searching them for cycles, again
+    # and again and once more at exit, would take a tenth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
