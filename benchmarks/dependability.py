@@ -9,7 +9,7 @@ import numpy as np
 from tqdm import tqdm
 
 from benchmarks.scenarios import wild_case
-from models.allocation import PER_DEVICE, Allocation
+from models.allocation import Allocation
 from models.problem import Problem
 from verify.arguments import METHODS
 from verify.judge import judge
@@ -19,11 +19,12 @@ from verify.proof.recheck import recheck
 from verify.runs.case import Record
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE, Verdict
 
-STARTS = 4  # fewer than the default, which only makes it harder for IPOPT to finish
+# Both are below the defaults, to save time. That only makes it harder for a method to finish.
+STARTS, ITERATIONS = 3, 300
 
 
 def examine(number: int) -> Record:
-    case = replace(wild_case(number), starts=STARTS)
+    case = replace(wild_case(number), starts=STARTS, max_iterations=ITERATIONS)
     try:
         result, proof = case.solve(), certificate(case.problem())
     except Exception as error:
@@ -41,7 +42,7 @@ def _faults(problem: Problem, run: Record, checked: Record) -> Iterator[str]:
     """Hold the published record against the rechecked bounds, judging each point afresh."""
     if run["allocation"] is None or "lower_bound" not in checked:
         return
-    judged = judge(problem, _allocation(run.get("limit_allocation", run["allocation"])))
+    judged = judge(problem, Allocation.of(run.get("limit_allocation") or run["allocation"]))
     is_feasible = judged.max_violation <= VIOLATION_TOLERANCE
     if is_feasible == (run["verdict"] == Verdict.INFEASIBLE):
         yield "feasibility misjudged"
@@ -53,7 +54,7 @@ def _faults(problem: Problem, run: Record, checked: Record) -> Iterator[str]:
     if run["verdict"] == Verdict.GLOBALLY_OPTIMAL and not is_near:
         yield "called optimal, but is not"
     if run["verdict"] == Verdict.NOT_LOCALLY_OPTIMAL:
-        witnesses = [judge(problem, _allocation(w["allocation"])) for w in run["witnesses"]]
+        witnesses = [judge(problem, Allocation.of(w["allocation"])) for w in run["witnesses"]]
         confirmed = [
             w
             for w in witnesses
@@ -63,13 +64,12 @@ def _faults(problem: Problem, run: Record, checked: Record) -> Iterator[str]:
             yield "refuted without three true witnesses"
 
 
-def _allocation(values: Record) -> Allocation:
-    return Allocation(**{k: np.array(v) if k in PER_DEVICE else v for k, v in values.items()})
-
-
 def measure(count: int) -> list[Record]:
-    work = joblib.Parallel(-1, return_as="generator")(map(joblib.delayed(examine), range(count)))
-    return list(tqdm(work, total=count, unit="scenario", mininterval=10, ncols=80))
+    work = joblib.Parallel(-1, return_as="generator_unordered")(
+        map(joblib.delayed(examine), range(count))
+    )
+    found = tqdm(work, total=count, unit="scenario", mininterval=10, ncols=80)
+    return sorted(found, key=lambda entry: entry["number"])
 
 
 def blocks(found: list[Record]) -> Iterator[Block]:

@@ -5,19 +5,19 @@ import resource
 import sys
 from collections.abc import Iterator
 
+import verify
 from benchmarks.ratio import Ratio, timed
-from models.problem import ACCESSES
+from models.problem import ACCESSES, Access
 
 
-def _measure(job: str, access: str, size: int) -> tuple[float, float]:
+def _measure(job: str, access: Access, size: int) -> tuple[float, float]:
     """Seconds, and the peak memory in GB."""
-    import verify
 
     def work(devices: int) -> None:
         if job == "certify":
             assert (
                 verify.recheck(verify.certify({"devices": devices}, access=access))["gap"] <= 1e-7
-            )  # type: ignore[arg-type]
+            )
         else:
             assert not any(
                 row["failed"]

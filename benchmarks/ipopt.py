@@ -32,10 +32,8 @@ def certified_beside_scip() -> Iterator[Ratio]:
             optimum._shared_form.cache_clear()
         gaps.append(verify.recheck(verify.certify())["gap"])
 
-    cold, warm = (
-        median(timed(lambda afresh=afresh: certify(afresh=afresh)) for _ in range(9))  # type: ignore[misc]
-        for afresh in (True, False)
-    )
+    cold = median(timed(lambda: certify(afresh=True)) for _ in range(9))
+    warm = median(timed(lambda: certify(afresh=False)) for _ in range(9))
     certificate, problem = verify.certify(), Case(Scenario()).problem()
     model = original_model(problem)
     # Branch and bound needs finite ranges. These hold the optimum, and are a gift to SCIP.
@@ -58,11 +56,10 @@ def multi_start() -> Iterator[Ratio]:
     for size in (10, 100):
         total = inside = 0.0
         for access in ACCESSES:
-            case = Case(Scenario(devices=size), access=access)
+            case = Case(Scenario(devices=size), access=access, build="cyipopt")
             clock = _IpoptClock()
             with clock.running():
-                arguments = case.starts, case.generator(), "cyipopt", case.tolerances
-                total += methods.ipopt(case.problem(), *arguments, lambda: None).seconds
+                total += methods.ipopt(case, case.problem(), lambda: None).seconds
             inside += clock.seconds
         yield Ratio(f"Multi-start, N = {size}", total, "the time inside IPOPT", inside, 1.5)
 

@@ -13,7 +13,6 @@ from benchmarks.ratio import Ratio, timed
 from models.inputs.scenario import Scenario
 from models.problem import ACCESSES
 from sca import compiled, loop
-from verify.arguments import PAPER_EPSILON
 from verify.runs.case import Case
 
 DRAWS = 20
@@ -52,7 +51,9 @@ def ratios() -> Iterator[Ratio]:
 
     def run(solve: loop.StepSolver) -> None:
         for case in cases:
-            loop.follow(case.problem(), "sca", case.generator(), [PAPER_EPSILON], solve)
+            loop.follow(
+                case.problem(), "sca", case.generator(), [case.epsilon], case.max_iterations, solve
+            )
 
     with mock.patch.object(clarabel, "DefaultSolver", Clocked):
         ours = timed(lambda: run(compiled.solve))

@@ -1,5 +1,6 @@
 """A point of problem (12) or (45)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +25,15 @@ class Allocation:
     transmit_power: Vector  # p
     cpu_frequency: Vector  # f
     bandwidth: Vector | None = None  # b, under FDMA only
+
+    @staticmethod
+    def of(values: Mapping[str, Any]) -> "Allocation":
+        """From what `variables` or `to_json` gives."""
+        plain: dict[str, Any] = {
+            name: np.array(value, dtype=float) if name in PER_DEVICE else float(value)
+            for name, value in values.items()
+        }
+        return Allocation(**plain)
 
     @property
     def round_time(self) -> float:

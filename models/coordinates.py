@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from models.allocation import PER_DEVICE, Allocation
+from models.allocation import Allocation
 
 
 def to_log(point: Allocation) -> dict[str, Any]:
@@ -15,7 +15,7 @@ def to_log(point: Allocation) -> dict[str, Any]:
 def from_log(logs: dict[str, Any]) -> Allocation:
     values = {name: np.exp(value) for name, value in logs.items()}
     values["eta"] = np.exp(-values["eta"])
-    return Allocation(**{k: v if k in PER_DEVICE else float(v) for k, v in values.items()})
+    return Allocation.of(values)
 
 
 def between(start: Allocation, end: Allocation, share: float) -> Allocation:

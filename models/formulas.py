@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -77,7 +78,7 @@ def mend(problem: Problem, point: Allocation, *, rebalance: bool = False) -> All
     def at_least(given: float, needed: float) -> float:
         return float(needed if rebalance else max(given, needed))
 
-    clipped = {
+    clipped: dict[str, Any] = {
         "sensing_time": at_least(point.sensing_time, sensing_time),
         "beam_power": _within(point.beam_power, network.power_budget),
         "transmit_power": np.minimum(point.transmit_power, network.max_transmit_power),

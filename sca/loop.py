@@ -19,7 +19,6 @@ Status = Literal["converged", "iteration-limit", "step-failed"]
 StepSolver = Callable[..., compiled.Answer]
 
 LIMIT_EPSILON = 1e-8  # Clarabel's own tolerance: smaller changes are noise
-MAX_ITERATIONS = 1000
 SOLVER_ACCURACY = 1e-6
 
 _ENERGY_ACCURACY = 1e-7
@@ -53,6 +52,7 @@ def follow(
     method: PathMethod,
     generator: np.random.Generator,
     epsilons: Sequence[float],
+    max_iterations: int,
     solve: StepSolver = compiled.solve,
 ) -> list[Path]:
     """Follow one path, and say where rule (43) stops it for each of the falling `epsilons`."""
@@ -65,7 +65,7 @@ def follow(
     history = [formulas.completion_time(problem.network, point)]
     failure, change, largest_rise, paths = None, np.inf, 0.0, []
     for epsilon in epsilons:
-        while failure is None and change > epsilon and len(history) <= MAX_ITERATIONS:
+        while failure is None and change > epsilon and len(history) <= max_iterations:
             for step in steps:
                 point, rise, failure = _take(problem, point, step, solve)
                 largest_rise = max(largest_rise, rise)
@@ -78,7 +78,7 @@ def follow(
         status: Status = "step-failed" if failure else "converged"
         if not failure and change > epsilon:
             status = "iteration-limit"
-        why = f"it was still moving after {MAX_ITERATIONS} iterations" if change > epsilon else None
+        why = f"it was still moving after {max_iterations} iterations" if change > epsilon else None
         arrays = {k: v[rank] for k, v in point.variables().items() if k in PER_DEVICE}
         seconds = time.perf_counter() - began
         paths.append(

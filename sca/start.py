@@ -1,7 +1,5 @@
 """Line 1 of Algorithms 1 and 2: "randomly choose the initial feasible solution"."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from models import formulas
@@ -22,7 +20,10 @@ def random_start(problem: Problem, generator: np.random.Generator) -> Allocation
     beam, transmit, band = generator.uniform(0.1, 1, (3, network.size))
     point = Allocation(
         eta,
-        *(0.0 for _ in PHASES),
+        harvest_time=0.0,
+        sensing_time=0.0,
+        training_time=0.0,
+        upload_time=0.0,
         beam_power=network.power_budget * beam / beam.sum(),
         transmit_power=network.max_transmit_power * transmit,
         cpu_frequency=generator.uniform(network.min_cpu_frequency, network.max_cpu_frequency),
@@ -31,5 +32,5 @@ def random_start(problem: Problem, generator: np.random.Generator) -> Allocation
     # In this order, each phase is stretched after those that decide how long it must be.
     for phase in ("sensing_time", "upload_time", "training_time", "harvest_time"):
         point = formulas.mend(problem, point)
-        point = replace(point, **{phase: float(getattr(point, phase) * stretches[phase])})
+        point = Allocation.of(point.variables() | {phase: getattr(point, phase) * stretches[phase]})
     return restore(problem, point)

@@ -4,9 +4,6 @@ import json
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-
-from models.allocation import PER_DEVICE, Allocation
 from models.inputs.draws import draw_network
 from models.inputs.loading import load_scenario
 from models.problem import Problem
@@ -32,7 +29,3 @@ def problem(name="three_devices", access="fdma", scheme="s2fl", **settings):
 @cache
 def certified(name="three_devices", access="fdma", scheme="s2fl"):
     return certify(problem(name, access, scheme))
-
-
-def allocation(values):
-    return Allocation(**{k: np.array(v) if k in PER_DEVICE else v for k, v in values.items()})

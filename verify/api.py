@@ -12,7 +12,7 @@ from models.inputs.scenario import Scenario
 from models.problem import Access, Problem, Scheme, accesses_for
 from models.solver import DEFAULT_STARTS, BuildName
 from verify import arguments
-from verify.arguments import METHODS, PAPER_EPSILON
+from verify.arguments import DEFAULT_ITERATIONS, METHODS, PAPER_EPSILON
 from verify.runs import comparison
 from verify.runs.assumptions import assumptions
 from verify.runs.case import Case, Record
@@ -32,6 +32,7 @@ def compare(
     draws: int = 1,
     seed: int = 0,
     epsilon: float = PAPER_EPSILON,
+    max_iterations: int = DEFAULT_ITERATIONS,
     tolerance: float = VIOLATION_TOLERANCE,
     gap_tolerance: float = GAP_TOLERANCE,
     ipopt: BuildName = "auto",
@@ -46,6 +47,9 @@ def compare(
         "methods": arguments.names("methods", methods, METHODS),
         "starts": arguments.whole("starts", starts, 1, limits.MAX_STARTS),
         "epsilon": arguments.real("epsilon", epsilon, *arguments.EPSILONS),
+        "max_iterations": arguments.whole(
+            "max_iterations", max_iterations, 1, limits.MAX_ITERATIONS
+        ),
         "tolerances": arguments.tolerances(tolerance, gap_tolerance),
     }
     arguments.whole("draws", draws, 1, limits.MAX_DRAWS)

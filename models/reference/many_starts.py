@@ -67,7 +67,7 @@ def starting_points(
     network = problem.network
     ranges = {name: (size / _REACH, size * _REACH) for name, size in plain.variables().items()}
     ranges["cpu_frequency"] = (network.min_cpu_frequency, network.max_cpu_frequency)
-    ceilings = {
+    ceilings: dict[str, Any] = {
         "beam_power": network.power_budget,
         "transmit_power": network.max_transmit_power,
         "bandwidth": network.bandwidth,

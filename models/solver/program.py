@@ -126,8 +126,8 @@ class Buffered:
         self.inputs = [np.zeros(function.nnz_in(index)) for index in range(function.n_in())]
         self.output = np.zeros(function.nnz_out(0))
         for index, array in enumerate(self.inputs):
-            self._buffer.set_arg(index, memoryview(array))
-        self._buffer.set_res(0, memoryview(self.output))
+            self._buffer.set_arg(index, array.data)
+        self._buffer.set_res(0, self.output.data)
         self.shape = function.size_out(0)
         rows, columns = function.sparsity_out(0).get_triplet()
         self.rows, self.columns = np.array(rows, dtype=int), np.array(columns, dtype=int)

@@ -11,7 +11,7 @@ from verify.judge import judge
 
 
 def follow(problem, method="sca", epsilons=(1e-3,), solve=compiled.solve):
-    return loop.follow(problem, method, np.random.default_rng(0), epsilons, solve)
+    return loop.follow(problem, method, np.random.default_rng(0), epsilons, 1000, solve)
 
 
 @pytest.mark.parametrize("method", ["sca", "joint-sca"])

@@ -8,7 +8,8 @@ from verify.cli.options import picked, scenario_of
 from verify.views import comparison
 
 _PASSED_ON = (
-    "access scheme methods starts draws seed epsilon tolerance gap_tolerance ipopt jobs scheduler"
+    "access scheme methods starts draws seed epsilon max_iterations tolerance gap_tolerance "
+    "ipopt jobs scheduler"
 )
 
 

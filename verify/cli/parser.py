@@ -11,7 +11,7 @@ from models import limits
 from models.errors import InputError
 from models.solver import DEFAULT_STARTS
 from verify import __version__, arguments
-from verify.arguments import METHODS, PAPER_EPSILON
+from verify.arguments import DEFAULT_ITERATIONS, METHODS, PAPER_EPSILON
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE
 
 SCHEMES = ("s2fl", "ftd", "fla", "ppt", "eba")
@@ -70,6 +70,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--scheduler": _value("ADDRESS", str, "run on this Dask scheduler (needs the dask extra)"),
     "--ipopt": _choice("which build of IPOPT runs", "auto", "cyipopt", "casadi"),
     "--epsilon": _value("E", _real(*arguments.EPSILONS), "ε of the stopping rule (43)"),
+    "--max-iterations": _value("K", _whole(1, limits.MAX_ITERATIONS), "of sca and joint-sca"),
     "--tolerance": _value(
         "T", _real(*arguments.VIOLATION_TOLERANCES), "largest relative violation accepted"
     ),
@@ -83,6 +84,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--output": _value("FILE", Path, "write here, not to standard output"),
 }
 _SCENARIO = {"set": None, "device_table": None, "seed": 0, "ipopt": "auto"}
+_PATHS = {"epsilon": PAPER_EPSILON, "max_iterations": DEFAULT_ITERATIONS}
 _PARALLEL = {"jobs": None, "scheduler": None}
 _TOLERANCES = {"tolerance": VIOLATION_TOLERANCE, "gap_tolerance": GAP_TOLERANCE}
 _RESULT = {"format": None, "output": None}
@@ -127,7 +129,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add(
         compare,
-        epsilon=PAPER_EPSILON,
+        **_PATHS,
         max_gap=None,
         **_SCENARIO,
         **_TOLERANCES,
@@ -183,7 +185,7 @@ def build_parser() -> argparse.ArgumentParser:
         methods="sca,convex",
         starts=DEFAULT_STARTS,
         draws=None,
-        epsilon=PAPER_EPSILON,
+        **_PATHS,
     )
     _add(sweep, **_SCENARIO, **_PARALLEL, format=None)
     sweep.add_argument(

@@ -85,6 +85,7 @@ def _described(options: Namespace) -> Sweep:
         methods=options.methods,
         starts=options.starts,
         epsilon=options.epsilon,
+        max_iterations=options.max_iterations,
         build=options.ipopt,
         verdicts=False,
     )

@@ -81,16 +81,15 @@ def run_sweeps(
 
 def rows_of(case: Case) -> Record:
     """What a sweep keeps of a case. Run times are left out, so that every run gives the same."""
-    result, network = case.solve(), case.problem().network
-    rows = []
+    result, rows = case.solve(), []
     for name in case.methods:
         run = result["methods"].get(name, {"failure": result.get("reason")})
         status = "failed" if run["failure"] and result["methods"] else result["status"]
         row = {"method": name, "status": status, "lower_bound": result["lower_bound"]}
         row |= {key: run.get(key) for key in _RUN_KEYS}
-        if point := run.get("allocation"):
-            sensed = point["sensing_time"] * network.sensing_rate.min()
-            row |= {"eta": point["eta"], "sensing_slack": sensed / network.required_data - 1}
+        row["eta"] = (run.get("allocation") or {}).get("eta")
+        if name == "convex" and result.get("sensitivity"):
+            row["sensing_multiplier"] = result["sensitivity"]["required_data"]
         if case.draw == 0 and "history" in run:  # enough for a figure
             row["history"] = run["history"]
         rows.append(row | {"ipopt": result["ipopt"]})

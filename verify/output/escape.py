@@ -63,6 +63,7 @@ _LATEX_MATH = {
         )
     },
     "−": "-",
+    "√": r"\surd",
 }
 _LATEX_ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0308\u0327\u030a\u030c", "`'^~\"crv", strict=True)
@@ -99,7 +100,7 @@ def _latex_character(character: str) -> str:
         return f"${_LATEX_MATH[character]}$"
     if character.isascii():
         return character
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and len(marks) == 1 and marks[0] in _LATEX_ACCENTS:
         return f"\\{_LATEX_ACCENTS[marks[0]]}{{{letter}}}"
     return f"{{[U+{ord(character):04X}]}}"

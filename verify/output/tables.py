@@ -14,7 +14,7 @@ from verify.output import escape
 WIDTH = 100
 MISSING = "–"
 _NARROWEST_COLUMN = 12
-_LATEX_WIDTH, _LATEX_LINES = 110, 40  # characters and lines of small type that fit a page
+_LATEX_WIDTH, _LATEX_LINES = 112, 36  # characters and lines of small type that fit a page
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,8 @@ def render_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     columns = list(dict.fromkeys(key for row in rows for key in row))
-    for cells in [columns, *([row.get(key) for key in columns] for row in rows)]:
+    lines: list[list[Any]] = [columns, *([row.get(key) for key in columns] for row in rows)]
+    for cells in lines:
         writer.writerow(escape.spreadsheet(c) if isinstance(c, str) else c for c in cells)
     return text.getvalue()
 
@@ -112,12 +113,13 @@ def _latex(block: Block) -> str:
     if isinstance(block, str):
         return r"\noindent " + escape.latex(block)
     widths = _fitted_widths(block, _LATEX_WIDTH)
-    columns = "".join(
-        side
-        if all(len(row[i]) <= width for row in block.rows)
-        else f"p{{{width / _LATEX_WIDTH:.2f}\\linewidth}}"
-        for i, (side, width) in enumerate(zip(block.align, widths, strict=True))
-    )
+
+    def cell(text: str, width: int) -> str:
+        if len(text) <= width:
+            return escape.latex(text)
+        box = f"\\parbox[t]{{{width / _LATEX_WIDTH:.2f}\\linewidth}}"
+        return f"{box}{{\\raggedright {escape.latex(text)}\\strut\\vspace{{2pt}}}}"
+
     headers = [
         f"\\shortstack[{side}]{{" + r"\\".join(map(escape.latex, header.split("\n"))) + "}"
         for side, header in zip(block.align, block.headers, strict=True)
@@ -128,8 +130,10 @@ def _latex(block: Block) -> str:
         height = max(1 + len(cell) // (width + 1) for cell, width in zip(row, widths, strict=True))
         if (lines := lines + height) > _LATEX_LINES:
             pages, lines = [*pages, []], height
-        pages[-1].append(list(map(escape.latex, row)))
-    opening = r"{\footnotesize\setlength{\tabcolsep}{3pt}\noindent\begin{tabular}{" + columns + "}"
+        pages[-1].append(list(map(cell, row, widths)))
+    opening = (
+        r"{\footnotesize\setlength{\tabcolsep}{3pt}\noindent\begin{tabular}{" + block.align + "}"
+    )
     bodies = (_tabulate(block, headers, rows, "latex_raw").partition("\n")[2] for rows in pages)
     title = (
         f"\\noindent\\textbf{{{escape.latex(block.title)}}}\\par\\nobreak\n" if block.title else ""

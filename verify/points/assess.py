@@ -7,6 +7,7 @@ from models.allocation import Allocation
 from models.problem import Problem
 from verify.judge import Judgement, judge
 from verify.points.witnesses import Witness, find_witnesses, helpful_move
+from verify.proof.certify import Certified
 from verify.verdicts import Tolerances, Verdict
 
 
@@ -17,6 +18,10 @@ class Reference:
     point: Allocation
     objective: float
     lower_bound: float | None
+
+    @staticmethod
+    def of(certified: Certified) -> "Reference":
+        return Reference(certified.point, certified.upper_bound, certified.lower_bound)
 
     def gap(self, objective: float | None) -> float | None:
         return None if objective is None else objective / (self.lower_bound or self.objective) - 1

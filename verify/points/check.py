@@ -21,9 +21,7 @@ def check(
 ) -> dict[str, Any]:
     judged, blocked = judge(problem, point), obstacle(problem)
     certified = None if blocked else certify(problem, build)
-    reference = certified and Reference(
-        certified.point, certified.upper_bound, certified.lower_bound
-    )
+    reference = Reference.of(certified) if certified else None
     if blocked:
         assessment = Assessment(Verdict.INFEASIBLE, f"no point is feasible: {blocked.explain()}")
     else:

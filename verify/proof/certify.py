@@ -74,8 +74,9 @@ def certificate(problem: Problem, build: BuildName = "auto") -> dict[str, Any] |
     if (blocked := obstacle(problem)) is not None:
         header, network = _header(problem, "infeasible")
         return header | {"limit": blocked.key, "least_limit": blocked.least} | network
-    found = certify(problem, build)
-    return found and found.certificate | {"sensitivity": gains(problem, found.solver)}
+    if (found := certify(problem, build)) is None:
+        return None
+    return found.certificate | {"sensitivity": gains(problem, found.solver)}
 
 
 def _header(problem: Problem, status: str) -> tuple[dict[str, Any], dict[str, Any]]:

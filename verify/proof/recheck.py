@@ -22,7 +22,7 @@ def recheck(certificate: dict[str, Any] | str | os.PathLike[str]) -> dict[str, A
 
 
 def _recheck(certificate: dict[str, Any]) -> dict[str, Any]:
-    record = {"format": FORMAT, "confirmed": True, "reason": None}
+    record: dict[str, Any] = {"format": FORMAT, "confirmed": True, "reason": None}
     record |= {key: certificate[key] for key in ("status", "access", "scheme")}
     record["devices"] = len(certificate["network"]["device"])
     record["digest"] = digest(certificate["network"], certificate["access"], certificate["scheme"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -41,9 +42,14 @@ def _lemma_3(x: Vector, y: Vector, z: Vector, x0: Vector, y0: Vector, z0: Vector
     return 2 * z0 * rate + 2 * slope, z * np.log1p(1 / (x * y)) + falling
 
 
-def _accuracy_bound(time: Vector, complement: Vector) -> Vector:
-    """(17) with a = ι = 1, expanded at τˡ = 1 − η = 1."""
-    return 1 / complement + (time + 1 / complement) ** 2 / 4
+def _j(time: Vector, eta: Vector) -> Vector:
+    """(16) with a = 1, expanded at τˡ = 1 and η = 1/2."""
+    return (time + 0.5 / (1 - eta)) ** 2 / 2
+
+
+def accuracy_bound(time: Any, eta: Any) -> Vector:
+    """(17) with ι = 1."""
+    return 1 / (1 - eta) + _j(time, eta)
 
 
 def _rate(b: Vector, p: Vector) -> Vector:
@@ -51,9 +57,9 @@ def _rate(b: Vector, p: Vector) -> Vector:
 
 
 def inequality(
-    key: str, where: str, text: str, sides: Callable[..., Sides], count: int
+    key: str, where: str, text: str, sides: Callable[..., Sides], names: str
 ) -> Statement:
-    if (found := violate(sides, count)) is None:
+    if (found := violate(sides, names)) is None:
         evidence = f"no counterexample at {SAMPLES:,} random points"
         return Statement(key, where, text, "holds", ClaimVerdict.REPRODUCED, evidence)
     evidence = f"at {found.point}, {found.smaller:.4g} exceeds {found.larger:.4g}"
@@ -65,7 +71,7 @@ def curvature(
 ) -> Statement:
     """`said` is convex, concave or non-convex. `names` lists the function's arguments."""
     concave = said == "concave"
-    found = violate_convexity(function, len(names.split(",")), concave=concave)
+    found = violate_convexity(function, names, concave=concave)
     if said == "non-convex":  # a search can show this, but not refute it
         verdict = ClaimVerdict.REPRODUCED if found else ClaimVerdict.NOT_REPRODUCED
     else:
@@ -76,9 +82,15 @@ def curvature(
 
 def statements() -> Iterator[Statement]:
     """Positive constants are set to 1, which changes no curvature."""
-    yield inequality("lemma-1", "Lemma 1, (20)", "√(xy) lies below its tangent", _lemma_1, 4)
-    yield inequality("lemma-2", "Lemma 2, (27)", "The concave bound below tz", _lemma_2, 4)
-    yield inequality("lemma-3", "Lemma 3, (33)", "The bound below z·log(1 + 1/xy)", _lemma_3, 6)
+    yield inequality(
+        "lemma-1", "Lemma 1, (20)", "√(xy) lies below its tangent", _lemma_1, "x, y, x̄, ȳ"
+    )
+    yield inequality(
+        "lemma-2", "Lemma 2, (27)", "The concave bound below tz", _lemma_2, "t, z, t̄, z̄"
+    )
+    yield inequality(
+        "lemma-3", "Lemma 3, (33)", "The bound below z·log(1 + 1/xy)", _lemma_3, "x, y, z, x̄, ȳ, z̄"
+    )
     for row in (
         ("lemma-1-concave", "Lemma 1", "√(xy)", "concave", lambda x, y: np.sqrt(x * y), "x, y"),
         ("lemma-3-convex", "Lemma 3", "z·log(1 + 1/xy)", "convex",
@@ -86,11 +98,10 @@ def statements() -> Iterator[Statement]:
         ("lemma-3-proof", "Lemma 3, proof", "log(1 + 1/xy)/t", "convex",
          lambda x, y, t: np.log1p(1 / (x * y)) / t, "x, y, t"),
         ("problem-non-convex", "II-E", "In its own variables, the objective of (12)", "non-convex",
-         lambda time, complement: time / complement, "τ, 1 − η"),
-        ("accuracy-bound-convex", "after (16)", "The bound j", "convex",
-         lambda time, complement: (time + 1 / complement) ** 2, "τˡ, 1 − η"),
+         lambda time, eta: time / (1 - eta), "τ, η"),
+        ("accuracy-bound-convex", "after (16)", "The bound j", "convex", _j, "τˡ, η"),
         ("accuracy-bound-concave", "after (17)", "The bound f", "concave",
-         _accuracy_bound, "τˡ, 1 − η"),
+         accuracy_bound, "τˡ, η"),
         ("source-energy-convex", "after (19)", "The left side of (12e), τʰ·ΣP,", "convex",
          lambda time, power: time * power, "τʰ, ΣP"),
         ("energy-step-convex", "(30)", "The energy constraint's approximation", "convex",

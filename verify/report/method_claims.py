@@ -1,6 +1,7 @@
 """The paper's claims about its method, which single runs and certificates settle."""
 
 from collections.abc import Iterator, Mapping
+from operator import itemgetter
 from statistics import median
 
 from sca.loop import SOLVER_ACCURACY
@@ -14,7 +15,9 @@ from verify.views.sweep import with_interval
 
 def statements(grids: Mapping[str, Grid], rows: list[Record]) -> Iterator[Statement]:
     """`rows` are all of the report's runs, under every assumption."""
-    ran = [row for row in rows if row["status"] != "infeasible"]
+    # Sweeps share their centre; count a run that several of them list only once.
+    identity = itemgetter("method", "access", "scheme", "draw", "lower_bound", "objective")
+    ran = {identity(row): row for row in rows if row["status"] != "infeasible"}.values()
     paths = [row for row in ran if row["method"] == "sca"]
     optima = [row for row in ran if row["method"] == "convex"]
     yield _locally_optimal(grids["gap"], "fdma", "III-C", "Algorithm 1")
@@ -27,21 +30,20 @@ def statements(grids: Mapping[str, Grid], rows: list[Record]) -> Iterator[Statem
         "III-C",
         "The objective falls at every iteration",
         "falls",
-        _held(rises, SOLVER_ACCURACY),
+        _held([rise <= SOLVER_ACCURACY for rise in rises]),
         f"over {len(paths):,} runs, the largest relative rise that a step proposed was "
         f"{max(rises, default=0):.0e} (solver accuracy is {SOLVER_ACCURACY:.0e}); "
         f"{sum(row['status'] == 'failed' for row in paths)} runs failed",
     )
-    slacks = [
-        r["sensing_slack"] for r in optima if r["scheme"] != "ftd" and r["status"] == "solved"
-    ]
+    # A constraint with a positive multiplier is active at every optimum.
+    prices = [r["sensing_multiplier"] for r in optima if r["scheme"] != "ftd" and not r["failure"]]
     yield Statement(
         "sensing-active",
         "II-E",
         "At an optimum, (12f) is active for the slowest device",
         "active",
-        _held(slacks, VIOLATION_TOLERANCE),
-        f"its relative slack is at most {max(slacks, default=0):.0e} at {len(slacks):,} certified "
+        _held([price > VIOLATION_TOLERANCE for price in prices]),
+        f"its multiplier is at least {min(prices, default=0):.2g} at {len(prices):,} certified "
         "optima",
     )
     yield Statement(
@@ -62,10 +64,10 @@ def statements(grids: Mapping[str, Grid], rows: list[Record]) -> Iterator[Statem
     )
 
 
-def _held(values: list[float], most: float) -> ClaimVerdict:
-    if not values:
+def _held(each_time: list[bool]) -> ClaimVerdict:
+    if not each_time:
         return ClaimVerdict.UNTESTABLE
-    return ClaimVerdict.REPRODUCED if max(values) <= most else ClaimVerdict.NOT_REPRODUCED
+    return ClaimVerdict.REPRODUCED if all(each_time) else ClaimVerdict.NOT_REPRODUCED
 
 
 def _locally_optimal(grid: Grid, access: str, where: str, algorithm: str) -> Statement:
@@ -93,8 +95,8 @@ def _locally_optimal(grid: Grid, access: str, where: str, algorithm: str) -> Sta
 
 
 def _no_global_method(grid: Grid, optima: list[Record]) -> Statement:
-    certified = [row for row in optima if row["status"] == "solved" and row["gap"] <= GAP_TOLERANCE]
-    largest = [r for r in certified if r["experiment"] == "gap" and r["value"] == grid.values[-1]]
+    certified = _certified(optima)
+    largest = [r for r in _certified(grid.rows) if r["value"] == grid.values[-1]]
     verdict, evidence = ClaimVerdict.UNTESTABLE, "no optimum was certified at the largest size"
     if largest:
         verdict = ClaimVerdict.REFUTED
@@ -106,3 +108,8 @@ def _no_global_method(grid: Grid, optima: list[Record]) -> Statement:
         )
     text = "No efficient method finds the global optimum"
     return Statement("no-global-method", "II-E, III", text, "none", verdict, evidence)
+
+
+def _certified(rows: list[Record]) -> list[Record]:
+    solved = (row for row in rows if row["method"] == "convex" and row["status"] == "solved")
+    return [row for row in solved if row["gap"] <= GAP_TOLERANCE]

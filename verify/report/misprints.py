@@ -11,6 +11,7 @@ from models.inputs.draws import draw_network
 from models.inputs.scenario import Scenario
 from models.problem import Problem
 from verify.judge import judge
+from verify.report.mathematics import accuracy_bound
 from verify.report.search import chord_in_words, violate, violate_convexity
 from verify.runs.case import Record
 
@@ -19,7 +20,7 @@ _NOTATION = "None: a slip of notation that leaves the mathematics as it is."
 
 def misprints(evidence: dict[str, str]) -> list[Record]:
     """`evidence` is that of the mathematical statements, by key."""
-    squared = violate(lambda t, z: (t * z**2, (t**2 + z**2) / 2), 2)
+    squared = violate(lambda t, z: (t * z**2, (t**2 + z**2) / 2), "t, z")
     assert squared is not None
     rows = (
         ("(18)", "maximise", "minimise", _maximising()),
@@ -44,7 +45,7 @@ def misprints(evidence: dict[str, str]) -> list[Record]:
             "expanded at step κ",
             "at step κ − 1",
             "expanded at its own unknown, the bound is τˢ/f again: "
-            + chord_in_words(violate_convexity(np.divide, 2), "τˢ, f"),
+            + chord_in_words(violate_convexity(np.divide, "τˢ, f"), "τˢ, f"),
         ),
         ("(12k)", "η ≤ 1", "η < 1", _closed_interval()),
         (
@@ -67,7 +68,7 @@ def misprints(evidence: dict[str, str]) -> list[Record]:
 
 
 def _maximising() -> str:
-    values = ", ".join(f"{1 + (time + 1) ** 2 / 4:g}" for time in (1, 9, 99))
+    values = ", ".join(f"{accuracy_bound(time, 0.5):g}" for time in (1, 9, 99))
     return (
         f"(14c) bounds τˡ only from below, and at τˡ = 1, 9, 99 the bound (17) is {values}: no "
         "maximum"

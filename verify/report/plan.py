@@ -74,6 +74,7 @@ QUICK = Plan(
     gap_draws=1,
     assumption_draws=2,
     starts=3,
+    gap_sizes=("6", "10", "22", "100"),
     settings=(DEFAULTS, "ν = 4", "K = 10", "E_max = 10 J", "modulus 1"),
     stride=2,
 )

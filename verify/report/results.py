@@ -136,9 +136,11 @@ def _over_starts(grid: Grid) -> Record | None:
             gaps[run["draw"]].append(run["limit_gap"])
     if not gaps:
         return None
-    statistics = {"best": min, "median": median, "worst": max}
     return {
         "runs": len(runs),
         "failed": len(runs) - sum(map(len, gaps.values())),
         "optimal": sum(run["verdict"] == Verdict.GLOBALLY_OPTIMAL for run in runs),
-    } | {name: median(map(over, gaps.values())) for name, over in statistics.items()}  # type: ignore[arg-type]
+        "best": median(map(min, gaps.values())),
+        "median": median(map(median, gaps.values())),
+        "worst": median(map(max, gaps.values())),
+    }

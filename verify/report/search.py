@@ -10,6 +10,7 @@ from models.network import Vector
 SAMPLES = 100_000
 _NOISE = 1e-12
 _SHORT_NUMBERS = np.array([0.1, 0.2, 0.5, 1, 2, 3, 5, 8])
+_SHORT_SHARES = np.array([0.1, 0.2, 0.5, 0.8, 0.9])
 
 
 @dataclass(frozen=True)
@@ -21,11 +22,18 @@ class Counterexample:
     larger: float
 
 
-def violate(sides: Callable[..., tuple[Vector, Vector]], arguments: int) -> Counterexample | None:
-    """Search for a breach of sides[0] ≤ sides[1]: at short numbers, then from 1e-4 to 1e4."""
+def violate(sides: Callable[..., tuple[Vector, Vector]], names: str) -> Counterexample | None:
+    """Search for a breach of sides[0] ≤ sides[1]: at short numbers, then from 1e-4 to 1e4.
+
+    `names` lists the arguments, which are all positive; η is below 1 too.
+    """
     generator = np.random.default_rng(0)
-    short = generator.choice(_SHORT_NUMBERS, (arguments, SAMPLES // 2))
-    for points in (short, 10 ** generator.uniform(-4, 4, short.shape)):
+    is_share = np.array([name == "η" for name in names.split(", ")])
+    shape = (len(is_share), SAMPLES // 2)
+    short, wide = generator.choice(_SHORT_NUMBERS, shape), 10 ** generator.uniform(-4, 4, shape)
+    short[is_share] = generator.choice(_SHORT_SHARES, shape)[is_share]
+    wide[is_share] /= 1 + wide[is_share]
+    for points in (short, wide):
         smaller, larger = sides(*points)
         excess = (smaller - larger) / (np.abs(smaller) + np.abs(larger))
         if excess[worst := np.argmax(excess)] > _NOISE:
@@ -35,16 +43,16 @@ def violate(sides: Callable[..., tuple[Vector, Vector]], arguments: int) -> Coun
 
 
 def violate_convexity(
-    function: Callable[..., Vector], arguments: int, *, concave: bool = False
+    function: Callable[..., Vector], names: str, *, concave: bool = False
 ) -> Counterexample | None:
     """Two points whose midpoint lies on the wrong side of their chord; `point` holds both."""
 
     def sides(*both: Vector) -> tuple[Vector, Vector]:
-        one, other = np.array(both[:arguments]), np.array(both[arguments:])
+        one, other = np.split(np.array(both), 2)
         middle, chord = function(*(one + other) / 2), (function(*one) + function(*other)) / 2
         return (chord, middle) if concave else (middle, chord)
 
-    return violate(sides, 2 * arguments)
+    return violate(sides, f"{names}, {names}")
 
 
 def chord_in_words(found: Counterexample | None, names: str, *, concave: bool = False) -> str:

@@ -10,7 +10,7 @@ from models.inputs.draws import draw_network
 from models.inputs.scenario import Scenario
 from models.problem import Access, Problem, Scheme
 from models.solver import DEFAULT_STARTS, BuildName
-from verify.arguments import METHODS, PAPER_EPSILON
+from verify.arguments import DEFAULT_ITERATIONS, METHODS, PAPER_EPSILON
 from verify.verdicts import DEFAULT_TOLERANCES, Tolerances
 
 Record = dict[str, Any]
@@ -28,6 +28,7 @@ class Case:
     methods: tuple[str, ...] = METHODS
     starts: int = DEFAULT_STARTS
     epsilon: float = PAPER_EPSILON
+    max_iterations: int = DEFAULT_ITERATIONS
     build: BuildName = "auto"
     tolerances: Tolerances = DEFAULT_TOLERANCES
     verdicts: bool = True  # run paths on to their limit, and seek witnesses

@@ -5,16 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from models.allocation import Allocation
 from models.problem import Problem
 from models.reference.many_starts import solve_from_many_starts
-from models.solver import BuildName
 from models.solver.multistart import group
 from verify.judge import judge
 from verify.proof.certify import Certified
-from verify.verdicts import Tolerances
+from verify.runs.case import Case
 
 _SAME_OPTIMUM = 1e-6
 _CLEANLY_FEASIBLE = 1e-9
@@ -40,17 +37,11 @@ def convex(certified: Certified | None, seconds: float) -> Outcome:
     return Outcome(certified.point, solver.iterations, seconds, details={"status": solver.status})
 
 
-def ipopt(
-    problem: Problem,
-    count: int,
-    generator: np.random.Generator,
-    build: BuildName,
-    tolerances: Tolerances,
-    tick: Callable[[], None],
-) -> Outcome:
-    began = time.perf_counter()
-    points, starts = [], []
-    for start in solve_from_many_starts(problem, count, generator, build):
+def ipopt(case: Case, problem: Problem, tick: Callable[[], None]) -> Outcome:
+    began, count, tolerances = time.perf_counter(), case.starts, case.tolerances
+    points: list[Allocation] = []
+    starts: list[dict[str, Any]] = []
+    for start in solve_from_many_starts(problem, count, case.generator(), case.build):
         judged = judge(problem, start.allocation)
         is_feasible = judged.objective is not None and judged.max_violation <= tolerances.violation
         points.append(start.allocation)
@@ -70,7 +61,10 @@ def ipopt(
         cost=float,
         same=lambda best, other: other <= best * (1 + _SAME_OPTIMUM),
     )
-    details = {"optima": [{"objective": g[0], "count": len(g)} for g in optima], "starts": starts}
+    details: dict[str, Any] = {
+        "optima": [{"objective": g[0], "count": len(g)} for g in optima],
+        "starts": starts,
+    }
     feasible = [k for k, start in enumerate(starts) if start["feasible"]]
     seconds = time.perf_counter() - began
     if not feasible:
@@ -85,13 +79,12 @@ def ipopt(
     return Outcome(points[best], starts[best]["iterations"], seconds, failure, details)
 
 
-def path(
-    problem: Problem, method: Any, generator: np.random.Generator, epsilon: float, to_limit: bool
-) -> Outcome:
+def path(case: Case, problem: Problem, method: Any) -> Outcome:
     from sca import loop
 
+    epsilon, to_limit = case.epsilon, case.verdicts
     epsilons = (epsilon, min(epsilon, loop.LIMIT_EPSILON)) if to_limit else (epsilon,)
-    paths = loop.follow(problem, method, generator, epsilons)
+    paths = loop.follow(problem, method, case.generator(), epsilons, case.max_iterations)
     stop, limit = paths[0], paths[-1]
     details: dict[str, Any] = {"status": stop.status, "history": list(stop.history)}
     details["largest_rise"] = limit.largest_rise

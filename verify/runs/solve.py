@@ -31,13 +31,9 @@ def solve_case(case: Case, tick: Callable[[], None] = lambda: None) -> Record:
     outcomes = {"convex": methods.convex(certified, time.perf_counter() - began)}
     for name in case.methods:
         if name == "ipopt":
-            outcomes[name] = methods.ipopt(
-                problem, case.starts, case.generator(), case.build, case.tolerances, tick
-            )
+            outcomes[name] = methods.ipopt(case, problem, tick)
         elif name != "convex":
-            outcomes[name] = methods.path(
-                problem, name, case.generator(), case.epsilon, case.verdicts
-            )
+            outcomes[name] = methods.path(case, problem, name)
         tick()
     reference = _reference(problem, certified, outcomes, case.tolerances)
     return record | {
@@ -59,7 +55,7 @@ def _reference(
     tolerances: Tolerances,
 ) -> Reference | None:
     if certified is not None:
-        return Reference(certified.point, certified.upper_bound, certified.lower_bound)
+        return Reference.of(certified)
     feasible = [
         Reference(point, judged.objective, None)
         for outcome in outcomes.values()

@@ -204,7 +204,7 @@ def _witnesses(results: list[Record]) -> Iterator[Block]:
     rows = [
         [
             *labels,
-            *witness_cells(witness, run.get("limit_objective", run["objective"])),
+            *witness_cells(witness, run.get("limit_objective") or run["objective"]),
             "" if index else run["move"],
         ]
         for labels, run in _runs(results)

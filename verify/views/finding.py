@@ -55,7 +55,7 @@ def _outcome(runs: list[Record]) -> str:
     parts = []
     stalled = [run for run in runs if run["verdict"] == Verdict.NOT_LOCALLY_OPTIMAL]
     if stalled:
-        gaps = [run.get("limit_gap", run["gap"]) for run in stalled]
+        gaps = [run.get("limit_gap") or run["gap"] for run in stalled]
         span = " to ".join(dict.fromkeys(map(percent, (min(gaps), max(gaps)))))
         middle = f" (median {percent(median(gaps))} %)" if len(gaps) > 2 else ""
         parts.append(

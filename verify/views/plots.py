@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from verify.views.shared import Record
 from verify.views.sweep import METHOD_TITLES
 
-_STYLES = (
+_STYLES: tuple[dict[str, Any], ...] = (
     {"color": "#000000", "marker": "o", "linestyle": "-"},
     {"color": "#b2420a", "marker": "s", "linestyle": "--"},
     {"color": "#0060a8", "marker": "^", "linestyle": "-."},

@@ -10,7 +10,6 @@ import pytest
 
 import verify
 from models.reference import many_starts
-from sca import loop
 from tests import known
 from verify.runs import solve
 
@@ -98,9 +97,8 @@ def test_failed_starts_are_kept_and_no_result_exits_3(cli, monkeypatch):
     )
 
 
-def test_a_path_that_has_not_converged_is_not_refuted(cli, monkeypatch):
-    monkeypatch.setattr(loop, "MAX_ITERATIONS", 3)
-    out = cli("compare", THREE, "--methods", "sca", "--access", "fdma")[1]
+def test_a_path_that_has_not_converged_is_not_refuted(cli):
+    out = cli("compare", THREE, "--max-iterations", 3, "--methods", "sca", "--access", "fdma")[1]
     assert "inconclusive" in out
     assert "still moving after 3 iterations" in out
 

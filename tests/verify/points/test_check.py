@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import verify
+from models.allocation import Allocation
 from models.coordinates import distance
 from models.feasibility import restore
 from tests import known
@@ -58,7 +59,7 @@ def test_a_worse_point_is_refuted_by_witnesses_that_hold(field, factor, move):
     assert move in record["move"]
     assert sum(record["kkt"].values()) > 1e-4
     for witness, reach in zip(record["witnesses"], (1e-2, 1e-3, 1e-4), strict=True):
-        other = known.allocation(witness["allocation"])
+        other = Allocation.of(witness["allocation"])
         assert distance(point, other) == pytest.approx(reach, rel=1e-3) == witness["distance"]
         assert judge(problem, other).max_violation <= 1e-13
         assert judge(problem, other).objective == witness["objective"] < record["objective"]
@@ -86,8 +87,7 @@ def test_rounding_explains_a_table_of_the_optimum(name, access, spec):
     repaired = record["rounding"]["repaired"]
     assert repaired["objective"] == pytest.approx(best.upper_bound, rel=1e-6)
     assert (
-        judge(known.problem(name, access), known.allocation(repaired["allocation"])).max_violation
-        == 0
+        judge(known.problem(name, access), Allocation.of(repaired["allocation"])).max_violation == 0
     )
 
 

@@ -89,7 +89,12 @@ def test_the_report(folder, cli):
     # Verdicts follow the data: with other rows they turn.
     rows = [
         row
-        | {"verdict": "globally-optimal", "largest_rise": 0.01, "sensing_slack": 0.1, "gap": 0.01}
+        | {
+            "verdict": "globally-optimal",
+            "largest_rise": 0.01,
+            "sensing_multiplier": 0.0,
+            "gap": 0.01,
+        }
         for row in record["rows"]
         if row["experiment"] == "gap"
     ]

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from verify.experiments.statistics import Estimate, estimate, mean, reduction
-from verify.report import mathematics
+from verify.report import mathematics, search
 from verify.report.rules import number_agrees, ordering_agrees, trend_agrees, verdict_of
 
 NOISE = np.random.default_rng(0).normal(size=(40, 3))
@@ -65,5 +65,12 @@ def test_exactly_the_misprinted_statements_are_refuted():
 
 
 def test_a_false_lemma_is_refuted():
-    found = mathematics.inequality("", "", "", lambda x, y: (np.sqrt(x * y), 0.499 * (x + y)), 2)
+    found = mathematics.inequality(
+        "", "", "", lambda x, y: (np.sqrt(x * y), 0.499 * (x + y)), "x, y"
+    )
     assert found.verdict == "refuted"
+
+
+def test_a_counterexample_keeps_eta_in_its_range():
+    found = search.violate_convexity(lambda time, eta: time / (1 - eta), "τ, η")
+    assert max(found.point[1::2]) < 1
