@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import verify
 from benchmarks.ratio import Ratio, timed
-from models.problem import ACCESSES, Access
+from models.choices import ACCESSES, Access
 
 
 def _measure(job: str, access: Access, size: int) -> tuple[float, float]:

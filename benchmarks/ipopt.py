@@ -10,8 +10,8 @@ from unittest import mock
 import verify
 from benchmarks.ratio import Ratio, timed
 from models.allocation import PHASES
+from models.choices import ACCESSES
 from models.inputs.scenario import Scenario
-from models.problem import ACCESSES
 from models.reference import optimum
 from models.reference.original import original_model
 from models.solver import builds

@@ -10,8 +10,8 @@ import clarabel
 import cvxpy as cp
 
 from benchmarks.ratio import Ratio, timed
+from models.choices import ACCESSES
 from models.inputs.scenario import Scenario
-from models.problem import ACCESSES
 from sca import compiled, loop
 from verify.runs.case import Case
 

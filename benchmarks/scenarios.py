@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from models.choices import ACCESSES, SCHEMES, exists
 from models.errors import InputWarning
 from models.feasibility import energy_threshold
 from models.inputs.scenario import Scenario
-from models.problem import ACCESSES, SCHEMES, exists
 from verify.runs.case import Case
 
 

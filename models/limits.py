@@ -11,3 +11,4 @@ MAX_JOBS = 256
 MAX_CASES = 500_000  # in one sweep
 MAX_REPORT_DRAWS = 1_000
 MAX_ITERATIONS = 100_000
+MAX_DEVICE_RUNS = 1_000_000  # devices × draws, and devices × starts, in one comparison

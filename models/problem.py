@@ -2,17 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from models.errors import InputError
+from models.choices import Access, Scheme, require_known
 from models.network import Network
-
-Access = Literal["fdma", "noma"]
-Scheme = Literal["s2fl", "ftd", "fla", "ppt", "eba"]
-ACCESSES: tuple[Access, ...] = ("fdma", "noma")
-SCHEMES: tuple[Scheme, ...] = ("s2fl", "ftd", "fla", "ppt", "eba")
 
 _PPT_EXPONENT = {"inverse-gain": -1.0, "equal": 0.0, "gain": 1.0}
 
@@ -26,7 +21,7 @@ class Problem:
     scheme: Scheme = "s2fl"
 
     def __post_init__(self) -> None:
-        _require_known(self.access, self.scheme)
+        require_known(self.access, self.scheme)
 
     @cached_property
     def fixed(self) -> dict[str, Any]:
@@ -42,26 +37,3 @@ class Problem:
         if self.scheme == "eba":
             return {"bandwidth": np.full(network.size, network.bandwidth / network.size)}
         return {}
-
-
-def exists(access: str, scheme: str) -> bool:
-    """Whether the scheme has a meaning under this access."""
-    return (access, scheme) != ("noma", "eba")
-
-
-def accesses_for(choice: str, scheme: Scheme) -> list[Access]:
-    """`choice` is an access, or "both" for those under which the scheme exists."""
-    if choice == "both":
-        _require_known("fdma", scheme)
-        return [access for access in ACCESSES if exists(access, scheme)]
-    _require_known(choice, scheme)
-    return [access for access in ACCESSES if access == choice]
-
-
-def _require_known(access: str, scheme: str) -> None:
-    if access not in ACCESSES:
-        raise InputError(f"access: {access!r} is unknown. Use fdma or noma.")
-    if scheme not in SCHEMES:
-        raise InputError(f"scheme: {scheme!r} is unknown. Use {', '.join(SCHEMES)}.")
-    if not exists(access, scheme):
-        raise InputError("scheme: eba divides the band, which NOMA does not. Use access fdma.")

@@ -49,11 +49,11 @@ def build(_shape: None, c: Mapping[str, Any]) -> tuple[cp.Problem, dict[str, cp.
         c["energy_use"] * rounds <= 1,  # (14b)
         c["time_use"] * rounds <= training_time,  # (14c)
     ]
-    variables = {"rounds": rounds, "training_time": training_time}
-    return cp.Problem(cp.Minimize(objective), constraints), variables
+    return cp.Problem(cp.Minimize(objective), constraints), {"rounds": rounds}
 
 
 def moved(at: Allocation, ratios: Mapping[str, Any], c: Mapping[str, Any]) -> Allocation:
     rounds = min(ratios["rounds"], 1 / c["energy_use"])
-    training_time = at.training_time * ratios["training_time"]
+    # (17) grows with τˡ, so (14c) is tight; the solver cannot tell where τˡ is a tiny share.
+    training_time = at.training_time * c["time_use"] * rounds
     return replace(at, eta=float(at.eta**rounds), training_time=float(training_time))

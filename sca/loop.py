@@ -26,7 +26,8 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
     # The data are scaled already, and each answer is checked, so try the fast way first.
     {"equilibrate_enable": False, "iterative_refinement_enable": False},
     {},
-    {"equilibrate_enable": False, "max_step_fraction": 0.9},
+    # Near the energy threshold, and with η near 1, small errors have large effects.
+    {"tol_feas": 1e-13, "tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "max_step_fraction": 0.9},
     {"static_regularization_constant": 1e-11, "max_step_fraction": 0.7, "max_iter": 500},
 )
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from models import formulas
 from models.allocation import PER_DEVICE, PHASES, Allocation
-from models.problem import Access, Problem
+from models.choices import Access
+from models.problem import Problem
 from sca import bounds
 
 

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from models import limits
-from models.errors import SolverError
+from models.choices import Access, Scheme, accesses_for
+from models.errors import InputError, SolverError
 from models.inputs.draws import draw_network
 from models.inputs.loading import load_scenario
 from models.inputs.scenario import Scenario
-from models.problem import Access, Problem, Scheme, accesses_for
+from models.problem import Problem
 from models.solver import DEFAULT_STARTS, BuildName
 from verify import arguments
 from verify.arguments import DEFAULT_ITERATIONS, METHODS, PAPER_EPSILON
@@ -53,6 +54,11 @@ def compare(
         "tolerances": arguments.tolerances(tolerance, gap_tolerance),
     }
     arguments.whole("draws", draws, 1, limits.MAX_DRAWS)
+    if settings["scenario"].devices * max(draws, starts) > limits.MAX_DEVICE_RUNS:
+        raise InputError(
+            f"devices × draws and devices × starts may each be at most {limits.MAX_DEVICE_RUNS:,}. "
+            "Use fewer, or split the run over several seeds."
+        )
     cases = [
         Case(draw=draw, access=each, scheme=scheme, build=ipopt, **settings)
         for draw in range(draws)

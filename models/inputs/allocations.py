@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from models.allocation import PER_DEVICE, PHASES, Allocation
+from models.choices import ACCESSES, SCHEMES, Access, Scheme
 from models.errors import InputError
 from models.inputs.fields import Choice, as_list, explain, fold, nearest, rekey
 from models.inputs.files import check_format, quoted, read_mapping
@@ -19,7 +20,6 @@ from models.inputs.matlab import read_mat
 from models.inputs.slips import warn, warn_of_allocation_slips
 from models.inputs.units import tidy, to_si
 from models.network import Network
-from models.problem import ACCESSES, SCHEMES, Access, Scheme
 
 _UNITS = {"eta": ""} | dict.fromkeys(PHASES, "s")
 _UNITS |= dict(zip(PER_DEVICE, ("W", "W", "Hz", "Hz"), strict=True))

@@ -13,7 +13,8 @@ import numpy as np
 import pyomo.core as pyo
 
 from models.allocation import PHASES
-from models.problem import Access, Problem, Scheme
+from models.choices import Access, Scheme
+from models.problem import Problem
 
 _PER_DEVICE = ("data_power", "cycle_energy", "log_cycle_rate", "log_harvest_gain", "log_link_gain")
 _SHARED = ("log_nats", "log_power_budget", "log_bandwidth", "log_energy_limit")
@@ -132,7 +133,8 @@ def load(m: Any, problem: Problem) -> None:
     m.log_nats = math.log(net.model_size * math.log(2))
     m.log_power_budget = math.log(net.power_budget)
     m.log_bandwidth = math.log(net.bandwidth)
-    m.log_energy_limit = math.log(net.source_energy_limit or 1.0)
+    # A hair inside E_max, the one limit that lengthening a phase cannot mend afterwards.
+    m.log_energy_limit = math.log(net.source_energy_limit or 1.0) - 1e-12
 
     bounds: dict[str, tuple[Any, Any]] = {
         "sensing_time": (math.log(net.required_data / net.sensing_rate.min()), np.inf),

@@ -9,9 +9,10 @@ import pyomo.core as pyo
 
 from models import formulas
 from models.allocation import Allocation
+from models.choices import Access, Scheme
 from models.coordinates import from_log, to_log
 from models.network import Vector
-from models.problem import Access, Problem, Scheme
+from models.problem import Problem
 from models.reference.convex import convex_model, load
 from models.reference.layout import Layout
 from models.solver import BuildName

@@ -34,6 +34,7 @@ class Program:
     """
 
     def __init__(self, model: Any, live: Iterable[Any] = ()) -> None:
+        self._model = model  # its variables and constraints refer to it only weakly
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             found = ", ".join(objective.name for objective in objectives[:5]) or "none"

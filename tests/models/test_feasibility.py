@@ -3,8 +3,8 @@ from dataclasses import replace
 
 import pytest
 
+from models.choices import SCHEMES
 from models.feasibility import energy_threshold, obstacle, plain_point
-from models.problem import SCHEMES
 from tests import known
 from verify.judge import judge
 

@@ -1,6 +1,7 @@
 """Send a command's result to standard output or a file, and its progress to standard error."""
 
 import sys
+import threading
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -72,10 +73,20 @@ def progress_bar(unit: str) -> Iterator[Progress]:
     from tqdm import tqdm
 
     interval = 0.2 if sys.stderr.isatty() else 15
-    with tqdm(unit=unit, delay=3, mininterval=interval, maxinterval=30, ncols=80) as bar:
+    bar = tqdm(unit=unit, delay=3, mininterval=interval, miniters=0, smoothing=0, ncols=80)
+    finished = threading.Event()
 
-        def show(done: int, total: int) -> None:
-            bar.total = total
-            bar.update(done - bar.n)
+    def show(done: int, total: int) -> None:
+        bar.total, bar.n = total, done
 
+    def redraw() -> None:
+        """On a clock, so that the time moves on while one long case runs."""
+        while not finished.wait(0.2):
+            bar.update(0)
+
+    threading.Thread(target=redraw, daemon=True).start()
+    try:
         yield show
+    finally:
+        finished.set()
+        bar.close()

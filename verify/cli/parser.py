@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from models import limits
+from models.choices import SCHEMES
 from models.errors import InputError
 from models.solver import DEFAULT_STARTS
 from verify import __version__, arguments
 from verify.arguments import DEFAULT_ITERATIONS, METHODS, PAPER_EPSILON
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE
-
-SCHEMES = ("s2fl", "ftd", "fla", "ppt", "eba")
 
 _EXIT_STATUS = (
     "Exit status: 0 it ran and the claim holds; 1 the claim does not hold or is unconfirmed, the "

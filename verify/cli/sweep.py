@@ -4,9 +4,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from models import limits
+from models.choices import accesses_for
 from models.errors import InputError
+from models.inputs.files import FORMAT
 from models.inputs.scenario import canonical_key
-from models.problem import accesses_for
 from verify.cli.emit import FORMATS_BY_SUFFIX, check_output, emit, formatted, note, progress_bar
 from verify.cli.options import scenario_of
 from verify.experiments.statistics import Grid
@@ -37,7 +38,7 @@ def run(options: Namespace) -> int:
         rows = run_sweeps([sweep], workers, progress, beside(".work.sqlite"))
     held = assumptions(sweep.template.scenario, options.scheme, options.methods)
     record = {
-        "format": files.FORMAT,
+        "format": FORMAT,
         "seed": options.seed,
         "methods": options.methods,
         "ipopt": rows[0]["ipopt"],

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from models.choices import Access, Scheme
 from models.inputs.scenario import Scenario
-from models.problem import Access, Scheme
 from verify.runs.case import Case, Record
 from verify.runs.parallel import Progress, Workers, run_cases
 

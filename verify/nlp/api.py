@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from models.errors import InputError
+from models.inputs.files import FORMAT
 from models.limits import MAX_STARTS
 from models.solver import DEFAULT_STARTS
 from models.solver.builds import BuildName
@@ -16,7 +17,7 @@ from verify.nlp.global_verdict import add_global_bound
 from verify.nlp.inputs.point import point_vector
 from verify.nlp.local.judge import Record, judge
 from verify.nlp.search import IPOPT_OPTIONS, Progress, search
-from verify.output.files import FORMAT, strict
+from verify.output.files import strict
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE, Verdict
 
 MAX_START_VALUES = 2_000_000  # starts × variables

@@ -9,8 +9,6 @@ from typing import Any
 
 from models.errors import InputError
 
-FORMAT = 1
-
 
 def strict(value: Any) -> Any:
     """Plain lists, dicts and numbers, with None for NaN and the infinities."""

@@ -4,10 +4,10 @@ from typing import Any
 
 from models.allocation import Allocation
 from models.feasibility import obstacle
+from models.inputs.files import FORMAT
 from models.problem import Problem
 from models.solver import BuildName
 from verify.judge import Judgement, judge
-from verify.output.files import FORMAT
 from verify.points.assess import Assessment, Reference, assess, measure
 from verify.points.kkt import kkt_residuals
 from verify.points.rounding import repair_rounding

@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from models.errors import InputError
+from models.inputs.files import FORMAT
 from models.limits import MAX_DEVICES
-from verify.output.files import FORMAT
 
 DEVICE_KEYS = (
     "channel_gain",

@@ -7,10 +7,10 @@ import numpy as np
 
 from models.allocation import Allocation
 from models.feasibility import obstacle, plain_point, restore
+from models.inputs.files import FORMAT
 from models.problem import Problem
 from models.reference.optimum import STRATEGIES, ConvexForm, Optimum
 from models.solver import BuildName
-from verify.output.files import FORMAT
 from verify.proof import certificate as layout
 from verify.proof.balls import Rejected
 from verify.proof.recheck import proven_bounds

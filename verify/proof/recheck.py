@@ -6,8 +6,7 @@ from typing import Any
 
 from flint import arb, ctx
 
-from models.inputs.files import read_json
-from verify.output.files import FORMAT
+from models.inputs.files import FORMAT, read_json
 from verify.proof.balls import Instance, Rejected, require
 from verify.proof.certificate import SHARED_MULTIPLIERS, digest, numbers, validated
 

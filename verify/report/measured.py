@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from models.choices import SCHEMES
 from models.network import Vector
-from models.problem import SCHEMES
 from verify.experiments.statistics import Grid, estimate, mean, reduction, saving
 from verify.report.rules import Finding, number_agrees, ordering_agrees, trend_agrees
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from models.problem import SCHEMES
+from models.choices import SCHEMES
 from verify.experiments.sweep import Series, Sweep
 from verify.runs.case import Case
 

@@ -8,12 +8,13 @@ from itertools import product
 from pathlib import Path
 from statistics import median
 
-from models.problem import SCHEMES
+from models.choices import SCHEMES
+from models.inputs.files import FORMAT
 from verify import __version__
 from verify.experiments.statistics import Grid
 from verify.experiments.summary import summarise
 from verify.experiments.sweep import run_sweeps
-from verify.output.files import FORMAT, strict
+from verify.output.files import strict
 from verify.report import mathematics, method_claims
 from verify.report.measured import CLAIMS, Claim, Evidence
 from verify.report.misprints import misprints

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from models.choices import Access, Scheme
 from models.inputs.draws import draw_network
 from models.inputs.scenario import Scenario
-from models.problem import Access, Problem, Scheme
+from models.problem import Problem
 from models.solver import DEFAULT_STARTS, BuildName
 from verify.arguments import DEFAULT_ITERATIONS, METHODS, PAPER_EPSILON
 from verify.verdicts import DEFAULT_TOLERANCES, Tolerances

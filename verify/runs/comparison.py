@@ -7,7 +7,7 @@ from statistics import median
 from typing import Any
 
 from models.allocation import PHASES
-from verify.output.files import FORMAT
+from models.inputs.files import FORMAT
 from verify.runs.assumptions import assumptions
 from verify.runs.case import Case, Record
 from verify.runs.parallel import Progress, Workers, run_cases, run_here

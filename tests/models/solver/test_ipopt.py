@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pyomo.core as pyo
 import pytest
@@ -108,3 +110,9 @@ def test_starts_visit_every_slice_of_every_range():
 def test_groups_come_best_first():
     groups = group([3.0, 1.05, 1.0, 3.01], float, lambda a, b: abs(a - b) < 0.1)
     assert groups == [[1.0, 1.05], [3.0, 3.01]]
+
+
+def test_a_program_keeps_its_model_alive():
+    program = Program(hs71())
+    gc.collect()
+    assert [row.name for row in program.constraints] == ["product", "sphere"]

@@ -52,6 +52,7 @@ def test_compare_in_each_format(cli, style, mark):
         (["compare", "--scheme", "eba", "--access", "noma"], "access fdma"),
         (["compare", "--methods", "sqp"], "joint-sca"),
         (["compare", "--starts", "1000000"], "10,000"),
+        (["compare", "--draws", "9000", "--set", "devices=2000"], "1,000,000"),
         (["compare", "--max-gap", "nan"], "--max-gap"),
         (["compare", "missing.toml"], "missing.toml"),
         (["compare", "--output", "nowhere/a.json"], "no folder"),
