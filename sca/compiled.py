@@ -58,7 +58,7 @@ class _Compiled:
         data, _, _ = problem.get_problem_data(
             cp.CLARABEL,
             enforce_dpp=True,
-            canon_backend=cp.COO_CANON_BACKEND if parameters else None,
+            canon_backend=cp.CPP_CANON_BACKEND,
             solver_opts={"use_quad_obj": False},
         )
         cone_program = data[cp.settings.PARAM_PROB]

@@ -28,6 +28,7 @@ _OPTIONS = {
     "barrier_tol_factor": 100.0,
     "alpha_for_y": "bound-mult",
     "min_refinement_steps": 0,
+    "constr_mult_init_max": 0.0,
 }
 
 
