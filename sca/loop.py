@@ -40,7 +40,7 @@ class Path:
     allocation: Allocation
     history: tuple[float, ...]
     seconds: float
-    largest_rise: float  # of the objective, relative, that any step proposed; none is taken
+    largest_rise: float  # of the objective, relative, in any step's best answer; none is taken
     failure: str | None  # why it did not converge
 
     @property

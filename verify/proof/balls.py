@@ -1,4 +1,4 @@
-"""The proof itself, in ball arithmetic. This file and python-flint are all that one must trust.
+"""The proof itself, in ball arithmetic. recheck.py compares its results with what is claimed.
 
 A ball holds the exact value, and a comparison of balls is true only when it is certain.
 docs/proof.md derives each step. Variables are named as in the paper, with u = ln(1/η); the

@@ -76,7 +76,8 @@ def parts(record: Record) -> Iterator[Part]:
     yield (
         'Under "ours", "method" is the paper\'s method, on which the verdict rests, and "optimum" '
         "is the same figure with every scheme at its certified optimum, both over "
-        f"{counted(record['plan']['draws'], 'draw')}. Brackets hold 95 % intervals."
+        f"{counted(record['plan']['draws'], 'draw')}. Brackets hold 95 % intervals. "
+        '"Choices" are the distinct choices of assumptions tried, on fewer draws.'
     )
     yield NamedTable("claims", tables.claims(record))
     yield from _figures(record)

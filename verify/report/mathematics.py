@@ -93,17 +93,15 @@ def statements() -> Iterator[Statement]:
     )
     for row in (
         ("lemma-1-concave", "Lemma 1", "√(xy)", "concave", lambda x, y: np.sqrt(x * y), "x, y"),
-        ("lemma-3-convex", "Lemma 3", "z·log(1 + 1/xy)", "convex",
+        ("lemma-3-convex", "Lemma 3", "f(x, y, z), if that means the left side of (33),", "convex",
          lambda x, y, z: z * np.log1p(1 / (x * y)), "x, y, z"),
-        ("lemma-3-proof", "Lemma 3, proof", "log(1 + 1/xy)/t", "convex",
+        ("lemma-3-proof", "Lemma 3, proof", "The proof's own f, log(1 + 1/xy)/t,", "convex",
          lambda x, y, t: np.log1p(1 / (x * y)) / t, "x, y, t"),
         ("problem-non-convex", "II-E", "In its own variables, the objective of (12)", "non-convex",
          lambda time, eta: time / (1 - eta), "τ, η"),
         ("accuracy-bound-convex", "after (16)", "The bound j", "convex", _j, "τˡ, η"),
         ("accuracy-bound-concave", "after (17)", "The bound f", "concave",
          accuracy_bound, "τˡ, η"),
-        ("source-energy-convex", "after (19)", "The left side of (12e), τʰ·ΣP,", "convex",
-         lambda time, power: time * power, "τʰ, ΣP"),
         ("energy-step-convex", "(30)", "The energy constraint's approximation", "convex",
          lambda s, f, p, c, h, P: s + (s**2 + f**4 + p**2 + c**2) / 2 - 2 * np.sqrt(h) + 1 / P,
          "τˢ, f, p, τᶜ, τʰ, P"),
@@ -115,3 +113,20 @@ def statements() -> Iterator[Statement]:
          lambda b, p: -(1 / p + b) - 1 / b, "b, p"),
     ):  # fmt: skip
         yield curvature(*row)
+    yield _source_energy()
+
+
+def _source_energy() -> Statement:
+    """A convex constraint keeps the midpoint of two points that meet it."""
+
+    def sides(time: Vector, power: Vector, other_time: Vector, other_power: Vector) -> Sides:
+        limit = np.maximum(time * power, other_time * other_power)
+        return (time + other_time) * (power + other_power) / 4, limit
+
+    verdict, evidence = ClaimVerdict.REPRODUCED, chord_in_words(None, "")
+    if found := violate(sides, "τʰ, ΣP, τʰ, ΣP"):
+        verdict = ClaimVerdict.REFUTED
+        evidence = "(τʰ, ΣP) = ({:g}, {:g}) and ({:g}, {:g}) meet ".format(*found.point)
+        evidence += f"E_max = {found.larger:.4g}, but their midpoint needs {found.smaller:.4g}"
+    text = "The constraint (12e) is convex"
+    return Statement("source-energy-convex", "after (19)", text, "convex", verdict, evidence)

@@ -50,6 +50,7 @@ class Claim:
     measure: str = ""
     at_optimum: bool = True  # it has a meaning at the certified optimum too
     varies: bool = True  # an assumption can move it
+    rules: tuple[str, ...] = ()  # the baselines whose rule it depends on
 
 
 def _gain(sweep: str, scheme: str, paper: float, columns: slice, runs: Evidence) -> Finding:
@@ -119,7 +120,15 @@ def _gain_claim(sweep: str, scheme: str, paper: float, columns: slice = _EVERY) 
         band = "0.5" if columns == _FIRST else "2.5"
         span, key = f"at B = {band} MHz", f"gain-{scheme}-{band}-mhz"
     test = partial(_gain, sweep, scheme, paper, columns)
-    return Claim(key, "V-B", f"Gain over {scheme.upper()} {span}", f"{paper:.2f} %", test, " %")
+    return Claim(
+        key,
+        "V-B",
+        f"Gain over {scheme.upper()} {span}",
+        f"{paper:.2f} %",
+        test,
+        " %",
+        rules=tuple({scheme} & {"ftd", "ppt"}),
+    )
 
 
 def _trend_claim(sweep: str, direction: int, cause: str) -> Claim:
@@ -140,7 +149,7 @@ CLAIMS = (
     Claim(
         "iterations",
         "V-B",
-        "Algorithm 1 converges in about 8 to 15 iterations for N = 6 to 22",
+        "Algorithm 1 takes around 8 to 15 iterations for N = 6 to 22 (on one network)",
         "8 to 15",
         _iterations,
         "",
@@ -150,7 +159,7 @@ CLAIMS = (
     Claim(
         "iterations-devices",
         "V-B",
-        "More devices take more iterations",
+        "More devices typically take more iterations",
         "rises",
         lambda runs: trend_agrees(np.asarray, _RISES, runs.of("convergence", key="iterations")),
         "",
@@ -174,6 +183,7 @@ CLAIMS = (
         _best_scheme,
         " %",
         "least lead",
+        rules=("ftd", "ppt"),
     ),
     _trend_claim("convergence", _RISES, "the devices"),
     _trend_claim("power_budget", _FALLS, "P₀"),
@@ -182,9 +192,18 @@ CLAIMS = (
     _trend_claim("bandwidth", _FALLS, "B"),
     _trend_claim("global_accuracy", _FALLS, "ε₀"),
     Claim(
+        "eta-required-data",
+        "V-B",
+        "η, and with it the number of global rounds, rises with D₀",
+        "rises",
+        lambda runs: trend_agrees(np.asarray, _RISES, runs.of("required_data", key="eta")),
+        "",
+        "change of η",
+    ),
+    Claim(
         "eba-approaches",
         "V-B",
-        "EBA approaches S2FL as B grows",
+        "EBA approaches S2FL as B grows (that it does so linearly is not tested)",
         "gain falls",
         lambda runs: trend_agrees(_lead, _FALLS, runs.of("bandwidth"), runs.of("bandwidth", "eba")),
         " points",

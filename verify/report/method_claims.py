@@ -24,16 +24,21 @@ def statements(grids: Mapping[str, Grid], rows: list[Record]) -> Iterator[Statem
     yield _locally_optimal(grids["gap"], "noma", "IV", "Algorithm 2")
     yield _no_global_method(grids["gap"], optima)
 
-    rises = [row["largest_rise"] for row in paths]
+    # A failed run is evidence only if it failed by rising.
+    rises = [
+        row["largest_rise"]
+        for row in paths
+        if row["status"] == "solved" or row["largest_rise"] > SOLVER_ACCURACY
+    ]
     yield Statement(
         "objective-falls",
         "III-C",
         "The objective falls at every iteration",
         "falls",
         _held([rise <= SOLVER_ACCURACY for rise in rises]),
-        f"over {len(paths):,} runs, the largest relative rise that a step proposed was "
-        f"{max(rises, default=0):.0e} (solver accuracy is {SOLVER_ACCURACY:.0e}); "
-        f"{sum(row['status'] == 'failed' for row in paths)} runs failed",
+        f"with the misprints corrected, over {len(rises):,} runs no step's best answer rose by "
+        f"more than {max(rises, default=0):.0e} (relative, with {SOLVER_ACCURACY:.0e} allowed for "
+        f"the solver); {sum(row['status'] == 'failed' for row in paths)} runs failed",
     )
     # A constraint with a positive multiplier is active at every optimum.
     prices = [r["sensing_multiplier"] for r in optima if r["scheme"] != "ftd" and not r["failure"]]
@@ -76,7 +81,7 @@ def _locally_optimal(grid: Grid, access: str, where: str, algorithm: str) -> Sta
     stalled = verdicts.count(Verdict.NOT_LOCALLY_OPTIMAL)
     if stalled:
         verdict = ClaimVerdict.REFUTED
-    elif Verdict.GLOBALLY_OPTIMAL in verdicts:
+    elif set(verdicts) == {Verdict.GLOBALLY_OPTIMAL}:
         verdict = ClaimVerdict.REPRODUCED
     else:
         verdict = ClaimVerdict.UNTESTABLE
@@ -106,7 +111,7 @@ def _no_global_method(grid: Grid, optima: list[Record]) -> Statement:
             f"{max(r['gap'] for r in certified):.0e}, at N = {grid.values[-1]} in a median of "
             f"{median(r['iterations'] for r in largest):g} interior-point iterations"
         )
-    text = "No efficient method finds the global optimum"
+    text = "No method solves (12) globally and efficiently, in general"
     return Statement("no-global-method", "II-E, III", text, "none", verdict, evidence)
 
 

@@ -30,7 +30,7 @@ def misprints(evidence: dict[str, str]) -> list[Record]:
             "(12e) in (41), (52)",
             "called convex, and kept",
             "bilinear; bounded by (23)",
-            f"τʰ·ΣP: {evidence['source-energy-convex']}",
+            evidence["source-energy-convex"],
         ),
         ("(24)", "no reward term", "with it, as (30) has", _missing_reward()),
         (
@@ -50,9 +50,9 @@ def misprints(evidence: dict[str, str]) -> list[Record]:
         ("(12k)", "η ≤ 1", "η < 1", _closed_interval()),
         (
             "Lemma 3",
-            "z·log(1 + 1/xy) is convex",
-            "it is not; (33) holds",
-            evidence["lemma-3-convex"],
+            "f(x, y, z) is convex, with no f defined",
+            "f(x, y, t) of the proof; (33) holds",
+            f"z·log(1 + 1/xy): {evidence['lemma-3-convex']}",
         ),
         (
             "after (35)",

@@ -82,7 +82,7 @@ def _choices(plan: Plan, grids: Mapping[str, Grid]) -> list[Record]:
 
 def _both_ways(claim: Claim, evidence: Evidence) -> Record:
     def flat(finding: Finding) -> Record:
-        return asdict(finding.estimate) | {"agrees": finding.agrees}
+        return asdict(finding.estimate) | {"agrees": finding.agrees, "close": finding.close}
 
     at_optimum = flat(claim.test(replace(evidence, method="convex"))) if claim.at_optimum else None
     return {"by_method": flat(claim.test(evidence)), "at_optimum": at_optimum}
@@ -90,9 +90,8 @@ def _both_ways(claim: Claim, evidence: Evidence) -> Record:
 
 def _measured(claim: Claim, grids: Mapping[str, Grid], choices: list[Record]) -> Record:
     found = _both_ways(claim, Evidence(grids, "sca"))
-    answers = [c["claims"][claim.key]["by_method"]["agrees"] for c in choices if claim.varies]
-    # The first choice is the defaults again, on fewer draws; it cannot overrule the full sample.
-    others = answers[1:]
+    distinct = _distinct_choices(claim, choices) if claim.varies else []
+    by_choice = [choices[index]["claims"][claim.key]["by_method"] for index in distinct]
     described = {
         key: getattr(claim, key) for key in ("key", "where", "text", "paper", "unit", "measure")
     }
@@ -100,11 +99,20 @@ def _measured(claim: Claim, grids: Mapping[str, Grid], choices: list[Record]) ->
         described
         | found
         | {
-            "verdict": verdict_of(found["by_method"]["agrees"], others),
-            "choices_agreeing": answers.count(True),
-            "choices_tried": len(answers),
+            "verdict": verdict_of(found["by_method"], by_choice),
+            "choices_agreeing": sum(each["agrees"] is True for each in by_choice),
+            "choices_tried": len(distinct),
+            "choices": distinct,
         }
     )
+
+
+def _distinct_choices(claim: Claim, choices: list[Record]) -> list[int]:
+    """Places in `choices`. One that differs only in a rule which the claim ignores is no other."""
+    places: dict[tuple[str, ...], int] = {}
+    for index, choice in enumerate(choices):
+        places.setdefault((choice["setting"], *(choice[rule] for rule in claim.rules)), index)
+    return list(places.values())
 
 
 def _counterexample(grid: Grid, template: Case) -> Record | None:

@@ -6,6 +6,7 @@ from enum import StrEnum
 
 from models.network import Vector
 from verify.experiments.statistics import Estimate, estimate
+from verify.runs.case import Record
 
 # For the paper's own sampling error, and for sweep ranges that it does not state.
 ALLOWANCE = 0.1
@@ -23,9 +24,10 @@ RULES = {
     ClaimVerdict.REPRODUCED: "A measured claim agrees with the paper's method under the default "
     "assumptions. A mathematical statement survives a random search for a counterexample, or is "
     "shown by an example.",
-    ClaimVerdict.CONDITIONAL: "It does not agree under the defaults, but does under at least one "
-    "other choice of assumptions that was tried.",
-    ClaimVerdict.NOT_REPRODUCED: "It agrees under no choice that was tried. This does not show "
+    ClaimVerdict.CONDITIONAL: "It does not agree under the defaults, but does under another choice "
+    "of assumptions. Those have fewer draws: if the defaults too agree on so few, the choice's "
+    "estimate must agree without its interval.",
+    ClaimVerdict.NOT_REPRODUCED: "No choice that was tried passes. This does not show "
     "that the authors' figure is wrong: they may have chosen otherwise.",
     ClaimVerdict.REFUTED: "A proof or a computed counterexample contradicts it as printed.",
     ClaimVerdict.UNTESTABLE: "The paper gives too little to test it, or no draw finished.",
@@ -42,10 +44,11 @@ AGREEMENT = (
 
 @dataclass(frozen=True)
 class Finding:
-    """`agrees` is None where no draw was complete."""
+    """`agrees` is None where no draw was complete. A `close` number needs no interval to agree."""
 
     estimate: Estimate
     agrees: bool | None
+    close: bool = False
 
 
 def ends(found: Estimate) -> tuple[float, float]:
@@ -63,8 +66,8 @@ def number_agrees(found: Estimate, least: float, most: float | None = None) -> F
     if found.value is None:
         return Finding(found, None)
     low, high = ends(found)
-    most = least if most is None else most
-    return Finding(found, low <= most * (1 + ALLOWANCE) and high >= least * (1 - ALLOWANCE))
+    floor, ceiling = least * (1 - ALLOWANCE), (least if most is None else most) * (1 + ALLOWANCE)
+    return Finding(found, low <= ceiling and high >= floor, floor <= found.value <= ceiling)
 
 
 def trend_agrees(curve: Callable[..., Vector], direction: int, *matrices: Vector) -> Finding:
@@ -86,9 +89,13 @@ def ordering_agrees(least_lead: Estimate) -> Finding:
     return Finding(least_lead, None if least_lead.value is None else least_lead.value > 0)
 
 
-def verdict_of(under_defaults: bool | None, under_others: list[bool | None]) -> ClaimVerdict:
-    if under_defaults is None:
+def verdict_of(in_full: Record, by_choice: list[Record]) -> ClaimVerdict:
+    """`by_choice` has fewer draws, and begins with the defaults on those same draws."""
+    if in_full["agrees"] is None:
         return ClaimVerdict.UNTESTABLE
-    if under_defaults:
+    if in_full["agrees"]:
         return ClaimVerdict.REPRODUCED
-    return ClaimVerdict.CONDITIONAL if any(under_others) else ClaimVerdict.NOT_REPRODUCED
+    # If the defaults pass on few draws and fail on many, passing on few shows nothing.
+    test = "close" if by_choice and by_choice[0]["agrees"] else "agrees"
+    is_rescued = any(found[test] for found in by_choice[1:])
+    return ClaimVerdict.CONDITIONAL if is_rescued else ClaimVerdict.NOT_REPRODUCED

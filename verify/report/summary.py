@@ -31,7 +31,7 @@ def points(record: Record) -> Iterator[str]:
 
     lemmas = sum(holds(f"lemma-{number}") for number in (1, 2, 3))
     credits = [f"the inequalities of {lemmas} of its 3 lemmas hold"]
-    credits += ["the objective never rises"] * holds("objective-falls")
+    credits += ["with misprints corrected, the objective never rises"] * holds("objective-falls")
     credits += [f"{share('time-')} stated trends of the completion time are reproduced"]
     credits += ["NOMA beats FDMA in its setting"] * holds("noma-faster")
     yield f"Where the paper is right: {'; '.join(credits)}."
@@ -40,7 +40,7 @@ def points(record: Record) -> Iterator[str]:
     yield f"Local optimality of Algorithm 1: {local['verdict']}. {_sentence(local['evidence'])}"
     efficient = claims["no-global-method"]
     yield (
-        f"That no efficient global method exists: {efficient['verdict']}. "
+        f"That the problem has no efficient global method: {efficient['verdict']}. "
         f"{_sentence(efficient['evidence'])}"
     )
 

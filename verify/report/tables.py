@@ -1,8 +1,10 @@
 """The report's own tables."""
 
+from collections import Counter
+
 from verify.output.tables import MISSING, Table
 from verify.report.summary import agreeing, choice_name
-from verify.views.shared import WITNESS_HEADERS, Record, witness_cells
+from verify.views.shared import WITNESS_HEADERS, Record, counted, witness_cells
 from verify.views.sweep import with_interval
 
 
@@ -57,11 +59,18 @@ def gaps(record: Record) -> Table:
 
 def convergence(record: Record) -> Table:
     points = record["experiments"]["convergence"]["points"]
+    as_stated = Counter(
+        row["value"]
+        for row in record["rows"]
+        if (row["experiment"], row["method"], row["status"]) == ("convergence", "sca", "solved")
+        and 8 <= row["iterations"] <= 15
+    )
     by_method, optima = ([p for p in points if p["method"] == name] for name in ("sca", "convex"))
     rows = [
         [
             point["value"],
             with_interval(point["iterations"], ".1f"),
+            str(as_stated[point["value"]]),
             with_interval(point["objective"], ".1f"),
             with_interval(optimum["objective"], ".1f"),
             str(
@@ -73,8 +82,20 @@ def convergence(record: Record) -> Table:
         ]
         for point, optimum in zip(by_method, optima, strict=True)
     ]
-    headers = ["N", "iterations", "time by the\nmethod (s)", "time at the\noptimum (s)", "missing"]
-    return Table("Algorithm 1 at ε = 0.001", headers, "rrrrr", rows)
+    headers = [
+        "N",
+        "iterations",
+        "runs with\n8 to 15",
+        "time by the\nmethod (s)",
+        "time at the\noptimum (s)",
+        "missing",
+    ]
+    return Table(
+        f"Algorithm 1 at ε = 0.001, {counted(record['plan']['draws'], 'draw')}",
+        headers,
+        "rrrrrr",
+        rows,
+    )
 
 
 def witnesses(example: Record) -> Table:
@@ -86,7 +107,8 @@ def claims_under_assumptions(record: Record) -> Table:
     rows = []
     for claim in record["claims"]:
         if claim.get("choices_tried"):
-            found = [(choice, choice["claims"][claim["key"]]) for choice in record["choices"]]
+            choices = [record["choices"][index] for index in claim["choices"]]
+            found = [(choice, choice["claims"][claim["key"]]) for choice in choices]
             first = next((choice for choice, f in found if f["by_method"]["agrees"]), None)
             ranges = [
                 _range([f[way] for _, f in found], claim["unit"])

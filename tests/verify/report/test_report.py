@@ -52,6 +52,10 @@ def test_the_report(folder, cli):
         == claims["sensing-active"]["verdict"]
         == "reproduced"
     )
+    tried = [
+        claims[f"gain-{scheme}-bandwidth"]["choices_tried"] for scheme in ("fla", "ftd", "ppt")
+    ]
+    assert tried == [1, 2, 3]
     assert claims["best-scheme"]["at_optimum"]["agrees"]
 
     # A figure of the table, computed again from the raw rows.

@@ -44,14 +44,23 @@ def test_an_ordering_fails_on_one_value():
     assert ordering_agrees(Estimate(-0.1, -1, 1, 50, 0)).agrees is False
 
 
-def test_verdicts():
-    cases = [(True, [False]), (False, [None, True]), (False, [False, None]), (None, [True])]
-    assert [verdict_of(*case) for case in cases] == [
-        "reproduced",
-        "reproduced only under some assumptions",
-        "not reproduced",
-        "cannot be tested",
-    ]
+CLOSE, WIDE = {"agrees": True, "close": True}, {"agrees": True, "close": False}
+DIFFERS, EMPTY = {"agrees": False, "close": False}, {"agrees": None, "close": False}
+
+
+@pytest.mark.parametrize(
+    ("in_full", "by_choice", "verdict"),
+    [
+        (WIDE, [DIFFERS, DIFFERS], "reproduced"),
+        (DIFFERS, [DIFFERS, EMPTY, WIDE], "reproduced only under some assumptions"),
+        (DIFFERS, [WIDE, CLOSE], "reproduced only under some assumptions"),
+        (DIFFERS, [CLOSE, WIDE], "not reproduced"),  # few draws alone rescue nothing
+        (DIFFERS, [], "not reproduced"),
+        (EMPTY, [CLOSE, CLOSE], "cannot be tested"),
+    ],
+)
+def test_verdicts(in_full, by_choice, verdict):
+    assert verdict_of(in_full, by_choice) == verdict
 
 
 def test_exactly_the_misprinted_statements_are_refuted():

@@ -50,7 +50,7 @@ def claim_rows(record: Record) -> list[Record]:
         for key, value in claim.items():
             if isinstance(value, dict):
                 yield from ((f"{key}_{inner}", item) for inner, item in value.items())
-            elif value is not None:
+            elif value is not None and key != "choices":
                 yield key, value
 
     return [dict(cells(claim)) for claim in record["claims"]]
