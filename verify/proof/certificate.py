@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from models.errors import InputError
-from models.inputs.files import FORMAT
+from models.inputs.files import check_format
 from models.limits import MAX_DEVICES
 
 DEVICE_KEYS = (
@@ -56,9 +56,8 @@ def digest(network: dict[str, Any], access: str, scheme: str) -> str:
 def validated(certificate: Any, source: str) -> dict[str, Any]:
     """Check the shape and the types of everything that the proof reads."""
     top = _Section(certificate, source, "")
-    version = top.get("format")
-    if type(version) is not int or version != FORMAT:
-        raise top.error("format", f"must be {FORMAT}; a later one needs a later s2fl-verify")
+    top.numbers("format")
+    check_format(certificate, source)
     network = top.section("network")
     access = top.choice("access", "fdma", "noma")
     top.choice("scheme", "s2fl", "ftd", "fla", "ppt", *(["eba"] if access == "fdma" else []))

@@ -98,10 +98,10 @@ def _many_draws(summary: list[Record]) -> Iterator[Block]:
             "access",
             "method",
             "time (s)\nmedian",
-            "\nrange",
+            "time (s)\nrange",
             "gap (%)\nmedian",
-            "\nrange",
-            "limit gap\nmedian",
+            "gap (%)\nrange",
+            "limit gap\nmedian (%)",
         ],
         "llrrrrr",
         [
