@@ -32,13 +32,13 @@ def examine(number: int) -> Record:
     checked = recheck(proof) if proof else {}
     wrong = ["its certificate was rejected"] * (proof is not None and not checked["confirmed"])
     for name, run in result["methods"].items():
-        wrong += [f"{name}: {fault}" for fault in _faults(case.problem(), run, checked)]
+        wrong += [f"{name}: {fault}" for fault in faults(case.problem(), run, checked)]
     kept = ("failure", "verdict", "reason", "gap", "limit_gap", "iterations", "seconds")
     methods = {name: {k: run.get(k) for k in kept} for name, run in result["methods"].items()}
     return {"number": number, "status": result["status"], "wrong": wrong, "methods": methods}
 
 
-def _faults(problem: Problem, run: Record, checked: Record) -> Iterator[str]:
+def faults(problem: Problem, run: Record, checked: Record) -> Iterator[str]:
     """Hold the published record against the rechecked bounds, judging each point afresh."""
     if run["allocation"] is None or "lower_bound" not in checked:
         return
@@ -93,15 +93,15 @@ def blocks(found: list[Record]) -> Iterator[Block]:
     headers = ["method", "finished", "(%)", "target (%)", *verdicts]
     yield Table("Of the feasible scenarios", headers, "lrrrrrr", rows)
 
-    faults = [[str(entry["number"]), fault] for entry in found for fault in entry["wrong"]]
-    faults += [
+    listed = [[str(entry["number"]), fault] for entry in found for fault in entry["wrong"]]
+    listed += [
         [str(entry["number"]), f"{name}: {run['failure']}"]
         for entry in solved
         for name, run in entry["methods"].items()
         if run["failure"]
     ]
-    if faults:
-        yield Table("Every failure", ["scenario", "what happened"], "rl", faults)
+    if listed:
+        yield Table("Every failure", ["scenario", "what happened"], "rl", listed)
 
 
 def _runs(solved: list[Record], method: str) -> list[Record]:

@@ -34,9 +34,9 @@ _OPTIONS = {
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Where one start ended, failed or not. `status` is IPOPT's own word."""
+    """Where one start ended, failed or not. `statuses` has IPOPT's own word for each try."""
 
-    status: str
+    statuses: tuple[str, ...]
     converged: bool
     allocation: Allocation
     iterations: int
@@ -46,7 +46,7 @@ def solve_from_many_starts(
     problem: Problem, count: int, generator: np.random.Generator, build: BuildName = "auto"
 ) -> Iterator[Start]:
     program = Program(original_model(problem))
-    solver = Ipopt(program, build, **_OPTIONS)
+    solver, careful = Ipopt(program, build, **_OPTIONS), None
     variables, network = Layout(program.variables), problem.network
     plain = plain_point(problem)
     scaling = Scaling(
@@ -55,10 +55,17 @@ def solve_from_many_starts(
         formulas.completion_time(network, plain),
     )
     for start in starting_points(problem, plain, count, generator):
-        found = solver.solve(variables.pack(_with_disturbance(problem, start)), scaling)
+        x = variables.pack(_with_disturbance(problem, start))
+        tries = [solver.solve(x, scaling)]
+        if not tries[0].converged:
+            # Near the energy threshold, the adaptive barrier succeeds where the fast one does not.
+            careful = careful or Ipopt(program, build, **_OPTIONS, mu_strategy="adaptive")
+            tries.append(careful.solve(x, scaling))
+        found = tries[-1]
         values = variables.unpack(found.x, network.size) | problem.fixed
         values.pop("disturbance", None)
-        yield Start(found.status, found.converged, Allocation(**values), found.iterations)
+        statuses, iterations = tuple(t.status for t in tries), sum(t.iterations for t in tries)
+        yield Start(statuses, found.converged, Allocation(**values), iterations)
 
 
 def starting_points(

@@ -12,6 +12,7 @@ import numpy as np
 from models.allocation import Allocation
 from models.coordinates import between, distance
 from models.feasibility import restore
+from models.formulas import mend
 from models.problem import Problem
 from verify.judge import Judgement, judge
 from verify.verdicts import WITNESS_DISTANCES
@@ -47,8 +48,10 @@ def find_witnesses(
             for origin in origins
             if distance(point, origin) < reach / 2
         )
-        confirmed = (_confirmed(problem, point, judged, candidate) for candidate in candidates)
-        witness = next(filter(None, confirmed), None)
+        # With η near 1, rounding it moves ln(1/η) enough to break an active constraint.
+        mended = (each for raw in candidates for each in (raw, mend(problem, raw)))
+        confirmed = (_confirmed(problem, point, judged, candidate) for candidate in mended)
+        witness = next((w for w in confirmed if w and w.distance <= 1.001 * reach), None)
         if witness is None:
             return []
         witnesses.append(witness)

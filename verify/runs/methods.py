@@ -47,7 +47,8 @@ def ipopt(case: Case, problem: Problem, tick: Callable[[], None]) -> Outcome:
         points.append(start.allocation)
         starts.append(
             {
-                "status": start.status,
+                "status": start.statuses[-1],
+                "statuses": list(start.statuses),
                 "objective": judged.objective,
                 "max_violation": judged.max_violation,
                 "iterations": start.iterations,
