@@ -19,7 +19,7 @@ PAPER = (
 _METHODS = {"sca": "method", "convex": "optimum"}
 _SWEEPS = {
     "power_budget": "the power budget P₀",
-    "antennas": "the antennas a beam",
+    "antennas": "the antennas per beam",
     "required_data": "the required data D₀",
     "bandwidth": "the bandwidth B",
     "global_accuracy": "the global accuracy ε₀",

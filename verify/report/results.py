@@ -19,7 +19,8 @@ from verify.report import mathematics, method_claims
 from verify.report.measured import CLAIMS, Claim, Evidence
 from verify.report.misprints import misprints
 from verify.report.plan import FTD_RULES, PPT_RULES, Plan, assumption_sweeps, main_sweeps
-from verify.report.rules import AGREEMENT, RULES, Finding, verdict_of
+from verify.report.rules import AGREEMENT, RULES, Finding, reproducing_choice, verdict_of
+from verify.report.summary import choice_name
 from verify.runs.assumptions import assumptions
 from verify.runs.case import Case, Record
 from verify.runs.parallel import Progress, Workers, run_here
@@ -92,6 +93,8 @@ def _measured(claim: Claim, grids: Mapping[str, Grid], choices: list[Record]) ->
     found = _both_ways(claim, Evidence(grids, "sca"))
     distinct = _distinct_choices(claim, choices) if claim.varies else []
     by_choice = [choices[index]["claims"][claim.key]["by_method"] for index in distinct]
+    place = reproducing_choice(found["by_method"], by_choice)
+    under = None if place is None else choice_name(choices[distinct[place] if place else 0])
     described = {
         key: getattr(claim, key) for key in ("key", "where", "text", "paper", "unit", "measure")
     }
@@ -100,6 +103,7 @@ def _measured(claim: Claim, grids: Mapping[str, Grid], choices: list[Record]) ->
         | found
         | {
             "verdict": verdict_of(found["by_method"], by_choice),
+            "reproduced_under": under,
             "choices_agreeing": sum(each["agrees"] is True for each in by_choice),
             "choices_tried": len(distinct),
             "choices": distinct,

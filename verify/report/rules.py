@@ -89,13 +89,18 @@ def ordering_agrees(least_lead: Estimate) -> Finding:
     return Finding(least_lead, None if least_lead.value is None else least_lead.value > 0)
 
 
-def verdict_of(in_full: Record, by_choice: list[Record]) -> ClaimVerdict:
-    """`by_choice` has fewer draws, and begins with the defaults on those same draws."""
-    if in_full["agrees"] is None:
-        return ClaimVerdict.UNTESTABLE
+def reproducing_choice(in_full: Record, by_choice: list[Record]) -> int | None:
+    """The first place in `by_choice`, which has fewer draws and begins with the defaults."""
     if in_full["agrees"]:
-        return ClaimVerdict.REPRODUCED
+        return 0
     # If the defaults pass on few draws and fail on many, passing on few shows nothing.
     test = "close" if by_choice and by_choice[0]["agrees"] else "agrees"
-    is_rescued = any(found[test] for found in by_choice[1:])
-    return ClaimVerdict.CONDITIONAL if is_rescued else ClaimVerdict.NOT_REPRODUCED
+    return next((place for place, found in enumerate(by_choice) if place and found[test]), None)
+
+
+def verdict_of(in_full: Record, by_choice: list[Record]) -> ClaimVerdict:
+    if in_full["agrees"] is None:
+        return ClaimVerdict.UNTESTABLE
+    if (place := reproducing_choice(in_full, by_choice)) is None:
+        return ClaimVerdict.NOT_REPRODUCED
+    return ClaimVerdict.CONDITIONAL if place else ClaimVerdict.REPRODUCED

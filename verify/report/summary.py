@@ -81,8 +81,8 @@ def luck_of_the_start(record: Record) -> str:
     if starts is None:
         return "No run from other starts finished."
     return (
-        "The gap depends on the random start, whose distribution the paper does not give. With "
-        f"{plan['starts']} starts on each of {counted(plan['gap_draws'], 'network')} of "
+        "The paper gives no distribution for its start; another could stall elsewhere. With "
+        f"{plan['starts']} of our starts on each of {counted(plan['gap_draws'], 'network')} of "
         f"{record['scenario']['devices']} devices, the best, median and worst limit lie "
         f"{', '.join(percent(starts[key]) for key in ('best', 'median', 'worst'))} % above the "
         f"optimum (medians over the networks). Of these {starts['runs']} runs, {starts['optimal']} "

@@ -108,17 +108,16 @@ def claims_under_assumptions(record: Record) -> Table:
     for claim in record["claims"]:
         if claim.get("choices_tried"):
             choices = [record["choices"][index] for index in claim["choices"]]
-            found = [(choice, choice["claims"][claim["key"]]) for choice in choices]
-            first = next((choice for choice, f in found if f["by_method"]["agrees"]), None)
+            found = [choice["claims"][claim["key"]] for choice in choices]
             ranges = [
-                _range([f[way] for _, f in found], claim["unit"])
+                _range([f[way] for f in found], claim["unit"])
                 for way in ("by_method", "at_optimum")
             ]
             rows.append(
-                [claim["text"], claim["paper"], *ranges, choice_name(first) if first else "none"]
+                [claim["text"], claim["paper"], *ranges, claim["reproduced_under"] or "none"]
             )
-    headers = ["claim", "paper", "by the method", "at the optimum", "first choice\nthat agrees"]
-    return Table("Each claim over all choices", headers, "lllll", rows)
+    headers = ["claim", "paper", "by the method", "at the optimum", "reproduced\nunder"]
+    return Table("Each claim over all choices, on few draws", headers, "lllll", rows)
 
 
 def _range(findings: list[Record | None], unit: str) -> str:

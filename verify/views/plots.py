@@ -25,7 +25,7 @@ _AXIS_NAMES = {
     "bandwidth": "bandwidth $B$",
     "required_data": "required data $D_0$",
     "global_accuracy": r"global accuracy $\epsilon_0$",
-    "antennas": "antennas a beam $N_a$",
+    "antennas": "antennas per beam $N_a$",
     "devices": "devices $N$",
 }
 _NUMBER_AND_UNIT = re.compile(r"\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([A-Za-z/]*)\s*")
@@ -125,7 +125,7 @@ def _sweep_axis(axes: Any, summary: Record) -> list[float]:
             positions, unit = [float(match[1]) for match in written], written[0][2] or unit
         if 0 < 100 * min(positions) < max(positions):
             axes.set_xscale("log")
-        elif len(positions) <= 8:
+        elif np.diff(sorted(positions)).min(initial=np.inf) > np.ptp(positions) / 9:
             axes.set_xticks(positions)
     axes.set_xlabel(f"{name} ({unit})" if unit else name)
     return positions

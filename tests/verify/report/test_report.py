@@ -56,6 +56,7 @@ def test_the_report(folder, cli):
         claims[f"gain-{scheme}-bandwidth"]["choices_tried"] for scheme in ("fla", "ftd", "ppt")
     ]
     assert tried == [1, 2, 3]
+    assert claims["time-power-budget"]["reproduced_under"] == "defaults"
     assert claims["best-scheme"]["at_optimum"]["agrees"]
 
     # A figure of the table, computed again from the raw rows.
