@@ -9,7 +9,7 @@ def tune() -> None:
     # The systems are small and sparse: threads only add noise, and parallel work uses processes.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    # After Ctrl-C, Python's helper process would warn of the locks that it frees for the workers.
+    # After Ctrl-C, Python's resource tracker would warn of the locks that it frees for the workers.
     os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     # The solvers' imports create millions of lasting objects. Searching them for cycles, again
     # and again and once more at exit, would take a tenth of a short run.

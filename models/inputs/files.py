@@ -116,10 +116,6 @@ def read_json(path: str | Path) -> Any:
     return checked(_parse_json(read_text(path), path), path, finite=True)
 
 
-def read_toml(path: str | Path) -> dict[str, Any]:
-    return checked(_parse_toml(read_text(path), path), path, finite=True)
-
-
 def read_mapping(path: str | Path, *, finite: bool = True) -> dict[str, Any]:
     """A JSON object or a TOML document. Without `finite`, the caller judges NaN and infinity."""
     # Text pasted from a PDF or a web page brings no-break spaces, which neither format allows.

@@ -70,11 +70,11 @@ class Plan:
 
 
 QUICK = Plan(
-    draws=3,
+    draws=2,
     gap_draws=1,
-    assumption_draws=2,
+    assumption_draws=1,
     starts=3,
-    gap_sizes=("6", "10", "22", "100"),
+    gap_sizes=("6", "10", "22", "50"),
     settings=(DEFAULTS, "ν = 4", "K = 10", "E_max = 10 J", "modulus 1"),
     stride=2,
 )

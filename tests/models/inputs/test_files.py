@@ -8,7 +8,7 @@ import pytest
 
 from models.errors import InputError, InputWarning
 from models.inputs import files
-from models.inputs.files import read_json, read_mapping, read_text, read_toml
+from models.inputs.files import read_json, read_mapping, read_text
 from models.limits import MAX_FILE_BYTES
 
 
@@ -21,7 +21,7 @@ def test_unicode_encodings(write, encoding, mark):
 
 def test_a_code_page_is_a_guess_and_says_so(write):
     with pytest.warns(InputWarning, match="Windows-1252.*line 2.*Tür"):
-        assert read_toml(write("a.toml", 'x = 1\nn = "Tür"'.encode("cp1252")))["n"] == "Tür"
+        assert read_mapping(write("a.toml", 'x = 1\nn = "Tür"'.encode("cp1252")))["n"] == "Tür"
 
 
 def test_content_tells_json_from_toml(write):
