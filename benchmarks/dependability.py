@@ -16,7 +16,7 @@ from verify.judge import judge
 from verify.output.tables import Block, Table
 from verify.proof.certify import TARGET_GAP, certificate
 from verify.proof.recheck import recheck
-from verify.runs.case import Record
+from verify.records import Record
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE, Verdict
 
 # Both are below the defaults, to save time. That only makes it harder for a method to finish.

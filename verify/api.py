@@ -1,7 +1,7 @@
 """The commands as functions. Each returns what `--format json` prints, as plain Python data."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from models import limits
@@ -14,9 +14,10 @@ from models.problem import Problem
 from models.solver import DEFAULT_STARTS, BuildName
 from verify import arguments
 from verify.arguments import DEFAULT_ITERATIONS, METHODS, PAPER_EPSILON
+from verify.records import Progress, Record
 from verify.runs import comparison
 from verify.runs.assumptions import assumptions
-from verify.runs.case import Case, Record
+from verify.runs.case import Case
 from verify.runs.parallel import Workers, run_here
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE
 
@@ -39,7 +40,7 @@ def compare(
     ipopt: BuildName = "auto",
     jobs: int | None = 1,
     scheduler: str | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    progress: Progress = lambda done, total: None,
 ) -> Record:
     """Run the methods on the same networks, and judge each. `jobs=None` uses every core."""
     settings: dict[str, Any] = {
@@ -88,13 +89,14 @@ def check(
     if isinstance(allocation, Mapping):
         loaded = parse_allocation(allocation, draw_network(scenario), access=access)
     else:
-        choice: dict[str, Any] = {
-            "access": access,
-            "method": method,
-            "draw": draw,
-            "scheme": scheme,
-        }
-        loaded = load_allocation(os.fspath(allocation), draw_network(scenario), **choice)
+        loaded = load_allocation(
+            os.fspath(allocation),
+            draw_network(scenario),
+            access=access,
+            method=method,
+            draw=draw,
+            scheme=scheme,
+        )
     seed = (loaded.seed or 0) if seed is None else seed
     draw = (loaded.draw or 0) if draw is None else draw
     network = draw_network(scenario, seed, draw)

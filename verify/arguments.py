@@ -10,6 +10,8 @@ from verify.verdicts import Tolerances
 METHODS = ("ipopt", "sca", "joint-sca", "convex")
 PAPER_EPSILON = 1e-3  # of the stopping rule (43), in section V-B
 DEFAULT_ITERATIONS = 1000  # of a path, its run to the limit included
+DEFAULT_TIME_LIMIT = 30.0  # of SCIP, in seconds
+TIME_LIMITS = (0.1, 1e6)
 SEEDS = (0, 2**64 - 1)
 EPSILONS = (1e-12, 0.5)
 VIOLATION_TOLERANCES = (1e-12, 1e-2)

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from models.errors import InputError
 from verify.output import files
+from verify.records import Progress, Record
 
 if TYPE_CHECKING:
     from verify.output.tables import Block
 
-Record = dict[str, Any]
-Progress = Callable[[int, int], None]
 
 FORMATS_BY_SUFFIX = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _INPUT_OPTIONS = ("scenario", "allocation", "device_table", "certificate", "point")

@@ -223,8 +223,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     nlp.add_argument(
         "--time-limit",
-        default=30.0,
-        **_value("SECONDS", _real(0.1, 1e6), "for SCIP (default: 30)"),
+        default=arguments.DEFAULT_TIME_LIMIT,
+        **_value("SECONDS", _real(*arguments.TIME_LIMITS), "for SCIP (default: %(default)g)"),
     )
     _add(nlp, starts=DEFAULT_STARTS, seed=0, ipopt="auto", **_TOLERANCES, **_RESULT)
     return parser

@@ -10,11 +10,12 @@ from verify.cli.emit import formatted, note, progress_bar
 from verify.cli.options import scenario_of
 from verify.output import files
 from verify.output.tables import Block
+from verify.records import Record
 from verify.report import summary
 from verify.report.formats.folder import claim_rows, write_report
 from verify.report.plan import QUICK, Plan
 from verify.report.results import results
-from verify.runs.case import Case, Record
+from verify.runs.case import Case
 from verify.runs.parallel import Workers
 
 _FEWEST_DRAWS = 20  # below this a bootstrap interval is too narrow to trust

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from models.network import Vector
-from verify.runs.case import Record
+from verify.records import Record
 
 RESAMPLES = 2000
 

@@ -5,7 +5,7 @@ from collections import Counter
 from models.inputs.scenario import setting_unit
 from verify.experiments.statistics import Grid, estimate, mean, reduction, saving
 from verify.experiments.sweep import Sweep
-from verify.runs.case import Record
+from verify.records import Record
 
 
 def summarise(sweep: Sweep, grid: Grid) -> Record:

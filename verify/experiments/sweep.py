@@ -7,8 +7,9 @@ from typing import Any
 
 from models.choices import Access, Scheme
 from models.inputs.scenario import Scenario
-from verify.runs.case import Case, Record
-from verify.runs.parallel import Progress, Workers, run_cases
+from verify.records import Progress, Record
+from verify.runs.case import Case
+from verify.runs.parallel import Workers, run_cases
 
 _RUN_KEYS = (
     "objective",

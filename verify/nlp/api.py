@@ -6,8 +6,7 @@ from typing import Any
 from models.errors import InputError
 from models.inputs.files import FORMAT
 from models.limits import MAX_STARTS
-from models.solver import DEFAULT_STARTS
-from models.solver.builds import BuildName
+from models.solver import DEFAULT_STARTS, BuildName
 from models.solver.ipopt import Ipopt
 from models.solver.program import Program
 from verify import arguments
@@ -15,9 +14,10 @@ from verify.nlp.exact.problem import Problem
 from verify.nlp.global_bound import require_scip
 from verify.nlp.global_verdict import add_global_bound
 from verify.nlp.inputs.point import point_vector
-from verify.nlp.local.judge import Record, judge
-from verify.nlp.search import IPOPT_OPTIONS, Progress, search
+from verify.nlp.local.judge import judge
+from verify.nlp.search import IPOPT_OPTIONS, search
 from verify.output.files import strict
+from verify.records import Progress, Record
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE, Verdict
 
 MAX_START_VALUES = 2_000_000  # starts × variables
@@ -38,7 +38,7 @@ def find_optima(
     starts: int = DEFAULT_STARTS,
     seed: int = 0,
     global_bound: bool = False,
-    time_limit: float = 30.0,
+    time_limit: float = arguments.DEFAULT_TIME_LIMIT,
     tolerance: float = VIOLATION_TOLERANCE,
     gap_tolerance: float = GAP_TOLERANCE,
     ipopt: BuildName = "auto",
@@ -52,7 +52,7 @@ def find_optima(
     """
     starts = arguments.whole("starts", starts, 1, MAX_STARTS)
     seed = arguments.whole("seed", seed, *arguments.SEEDS)
-    time_limit = arguments.real("time_limit", time_limit, 0.1, 1e6)
+    time_limit = arguments.real("time_limit", time_limit, *arguments.TIME_LIMITS)
     tolerances = arguments.tolerances(tolerance, gap_tolerance)
     if global_bound:
         require_scip()
@@ -78,7 +78,7 @@ def find_optima(
         },
         "ipopt": solver.description,
         "seed": seed,
-        "tolerances": {"violation": tolerances.violation, "gap": tolerances.gap},
+        "tolerances": tolerances._asdict(),
         **judged,
         **search(
             problem, solver, starts, seed, tolerance, progress or (lambda _done, _total: None)

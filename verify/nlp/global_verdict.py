@@ -8,9 +8,10 @@ from verify.nlp.exact.jet import precise
 from verify.nlp.exact.problem import Problem
 from verify.nlp.global_bound import RESOLUTION, GlobalBound, global_bound
 from verify.nlp.local.first_order import FirstOrder
-from verify.nlp.local.judge import Record, judge
+from verify.nlp.local.judge import judge
 from verify.nlp.local.kkt import polished
 from verify.nlp.starts import typical_scaling
+from verify.records import Record
 from verify.verdicts import Tolerances, Verdict
 
 _ZERO = 1e-9  # of the objective's typical change: an optimum below this has no relative gap

@@ -1,7 +1,6 @@
 """Run IPOPT from many starts, and sort the feasible points where it converged into optima."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,9 +13,10 @@ from models.solver.program import Scaling
 from verify.nlp.exact.jet import precise
 from verify.nlp.exact.problem import Problem
 from verify.nlp.local.first_order import FirstOrder
-from verify.nlp.local.judge import Record, judge
+from verify.nlp.local.judge import judge
 from verify.nlp.local.kkt import polished
 from verify.nlp.starts import draw_starts, ipopt_scaling
+from verify.records import Progress, Record
 
 # IPOPT scales by the gradient at the start, which from a distant start would loosen its tolerance.
 IPOPT_OPTIONS = {"compl_inf_tol": 1e-8}
@@ -24,8 +24,6 @@ IPOPT_OPTIONS = {"compl_inf_tol": 1e-8}
 _SAME_BEFORE_POLISH, _SAME = 1e-6, 1e-5
 # IPOPT also ends so at a true optimum, as where sqrt(x) meets its bound. The verdict will tell.
 _STALLED = ("Error_In_Step_Computation", "Restoration_Failed")
-
-Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True, eq=False)

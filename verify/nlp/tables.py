@@ -3,12 +3,10 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 from verify.output.tables import Block, Table, number
+from verify.records import Record
 from verify.verdicts import Verdict
-
-Record = dict[str, Any]
 
 _MOST_ROWS = 12
 _OPTIMAL = (Verdict.LOCALLY_OPTIMAL, Verdict.GLOBALLY_OPTIMAL)

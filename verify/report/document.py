@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from matplotlib.figure import Figure
 
 from verify.output.tables import Table
+from verify.records import Record
 from verify.report import summary, tables
 from verify.views import plots, sweep
-from verify.views.shared import Record, counted, rests_on
+from verify.views.shared import counted, rests_on
 
 TITLE = "Reproducibility report"
 PAPER = (

@@ -6,9 +6,9 @@ from statistics import median
 
 from sca.loop import SOLVER_ACCURACY
 from verify.experiments.statistics import Grid, estimate, mean
+from verify.records import Record
 from verify.report.mathematics import Statement
 from verify.report.rules import ClaimVerdict
-from verify.runs.case import Record
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE, Verdict
 from verify.views.sweep import with_interval
 

@@ -11,9 +11,9 @@ from models.inputs.draws import draw_network
 from models.inputs.scenario import Scenario
 from models.problem import Problem
 from verify.judge import judge
+from verify.records import Record
 from verify.report.mathematics import accuracy_bound
 from verify.report.search import chord_in_words, violate, violate_convexity
-from verify.runs.case import Record
 
 _NOTATION = "None: a slip of notation that leaves the mathematics as it is."
 

@@ -15,6 +15,7 @@ from verify.experiments.statistics import Grid
 from verify.experiments.summary import summarise
 from verify.experiments.sweep import run_sweeps
 from verify.output.files import strict
+from verify.records import Progress, Record
 from verify.report import mathematics, method_claims
 from verify.report.measured import CLAIMS, Claim, Evidence
 from verify.report.misprints import misprints
@@ -22,8 +23,8 @@ from verify.report.plan import FTD_RULES, PPT_RULES, Plan, assumption_sweeps, ma
 from verify.report.rules import AGREEMENT, RULES, Finding, reproducing_choice, verdict_of
 from verify.report.summary import choice_name
 from verify.runs.assumptions import assumptions
-from verify.runs.case import Case, Record
-from verify.runs.parallel import Progress, Workers, run_here
+from verify.runs.case import Case
+from verify.runs.parallel import Workers, run_here
 from verify.runs.store import code_fingerprint, library_versions
 from verify.verdicts import Verdict
 

@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from models.network import Vector
 from verify.experiments.statistics import Estimate, estimate
-from verify.runs.case import Record
+from verify.records import Record
 
 # For the paper's own sampling error, and for sweep ranges that it does not state.
 ALLOWANCE = 0.1

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 from verify.output.tables import percent
+from verify.records import Record
 from verify.report.rules import ClaimVerdict
-from verify.views.shared import Record, counted
+from verify.views.shared import counted
 
 PREVIEW = (
     "This is a preview from very few draws. Its intervals are not reliable, and neither are the "

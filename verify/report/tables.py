@@ -3,8 +3,9 @@
 from collections import Counter
 
 from verify.output.tables import MISSING, Table
+from verify.records import Record
 from verify.report.summary import agreeing, choice_name
-from verify.views.shared import WITNESS_HEADERS, Record, counted, witness_cells
+from verify.views.shared import WITNESS_HEADERS, counted, witness_cells
 from verify.views.sweep import with_interval
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,9 +11,8 @@ from models.inputs.scenario import Scenario
 from models.problem import Problem
 from models.solver import DEFAULT_STARTS, BuildName
 from verify.arguments import DEFAULT_ITERATIONS, METHODS, PAPER_EPSILON
+from verify.records import Record
 from verify.verdicts import DEFAULT_TOLERANCES, Tolerances
-
-Record = dict[str, Any]
 
 
 @dataclass(frozen=True)

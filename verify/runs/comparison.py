@@ -8,9 +8,10 @@ from typing import Any
 
 from models.allocation import PHASES
 from models.inputs.files import FORMAT
+from verify.records import Progress, Record
 from verify.runs.assumptions import assumptions
-from verify.runs.case import Case, Record
-from verify.runs.parallel import Progress, Workers, run_cases, run_here
+from verify.runs.case import Case
+from verify.runs.parallel import Workers, run_cases, run_here
 
 
 def compare(cases: Sequence[Case], workers: Workers, progress: Progress) -> Record:

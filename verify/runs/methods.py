@@ -1,4 +1,4 @@
-"""The four methods behind one kind of outcome. Each loads its solver only when it runs."""
+"""The four methods behind one kind of outcome. cvxpy loads only when a path runs."""
 
 import time
 from collections.abc import Callable

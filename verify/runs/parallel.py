@@ -15,11 +15,11 @@ from typing import Any
 from models.errors import InputError, SolverError
 from verify import process
 from verify.output.files import strict
-from verify.runs.case import Case, Record
+from verify.records import Progress, Record
+from verify.runs.case import Case
 from verify.runs.store import Store, code_fingerprint, key_of
 
 Task = Callable[[Case], Record]
-Progress = Callable[[int, int], None]
 Numbered = list[tuple[int, Case]]
 
 _RESTARTS = 2

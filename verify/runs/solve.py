@@ -11,8 +11,9 @@ from verify.judge import judge
 from verify.points.assess import Assessment, Reference, assess, measure
 from verify.proof.certify import Certified, certify
 from verify.proof.sensitivity import gains
+from verify.records import Record
 from verify.runs import methods
-from verify.runs.case import Case, Record
+from verify.runs.case import Case
 from verify.runs.methods import Outcome
 from verify.verdicts import Tolerances, Verdict
 

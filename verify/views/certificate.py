@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from verify.output.tables import Block, Table, number
-from verify.views.shared import Record, counted, limits_table, rests_on
+from verify.records import Record
+from verify.views.shared import counted, limits_table, rests_on
 
 
 def blocks(record: Record) -> Iterator[Block]:

@@ -3,14 +3,8 @@
 from collections.abc import Iterator
 
 from verify.output.tables import MISSING, Block, Table, number, percent
-from verify.views.shared import (
-    WITNESS_HEADERS,
-    Record,
-    limits_table,
-    rests_on,
-    violation,
-    witness_cells,
-)
+from verify.records import Record
+from verify.views.shared import WITNESS_HEADERS, limits_table, rests_on, violation, witness_cells
 
 
 def blocks(record: Record) -> Iterator[Block]:

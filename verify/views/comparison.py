@@ -5,15 +5,9 @@ from collections.abc import Iterator
 
 from models.allocation import PHASES
 from verify.output.tables import MISSING, Block, Table, number, percent
+from verify.records import Record
 from verify.views.finding import finding, mishaps
-from verify.views.shared import (
-    WITNESS_HEADERS,
-    Record,
-    counted,
-    limits_table,
-    violation,
-    witness_cells,
-)
+from verify.views.shared import WITNESS_HEADERS, counted, limits_table, violation, witness_cells
 
 _METHODS = {
     "ipopt": "the original problem from many starts",

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from statistics import median
 
 from verify.output.tables import percent
+from verify.records import Record
 from verify.verdicts import Verdict
-from verify.views.shared import Record, counted, rests_on
+from verify.views.shared import counted, rests_on
 
 _MOST_LISTED = 8
 _SUBJECTS = {

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from verify.views.shared import Record
+from verify.records import Record
 from verify.views.sweep import METHOD_TITLES
 
 _STYLES: tuple[dict[str, Any], ...] = (

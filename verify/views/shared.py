@@ -1,11 +1,9 @@
 """Tables and phrases that more than one command shows."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from verify.output.tables import Table, number
-
-Record = dict[str, Any]
+from verify.records import Record
 
 _RESOURCES = {
     "power_budget": "more\nP₀",

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from verify.output.tables import MISSING, Block, Table
-from verify.views.shared import Record, counted, rests_on
+from verify.records import Record
+from verify.views.shared import counted, rests_on
 
 METHOD_TITLES = {
     "sca": "The paper's method",

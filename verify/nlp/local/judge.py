@@ -13,9 +13,8 @@ from verify.nlp.local.curvature import Curvature, row_curvatures, second_order
 from verify.nlp.local.first_order import ROUNDING, FirstOrder
 from verify.nlp.local.kkt import MAX_PROOF_SIZE, KktPoint, locate
 from verify.nlp.local.witnesses import FINEST, Refutation, refute
+from verify.records import Record
 from verify.verdicts import Verdict
-
-Record = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)

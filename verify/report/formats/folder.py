@@ -8,10 +8,10 @@ from pathlib import Path
 import jinja2
 
 from verify.output import escape, files, tables
+from verify.records import Record
 from verify.report import document
 from verify.report.document import Bullets, Command, Figures, Heading, NamedTable, Notice, Part
 from verify.views import plots, sweep
-from verify.views.shared import Record
 
 
 def write_report(record: Record, folder: Path) -> None:
