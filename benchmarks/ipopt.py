@@ -14,13 +14,13 @@ from models.choices import ACCESSES
 from models.inputs.scenario import Scenario
 from models.original import original_model
 from models.reference import optimum
-from models.solver import builds
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.inputs.loading import load
 from verify.nlp.scip.bound import global_bound
 from verify.paper.proof.certify import TARGET_GAP
 from verify.paper.runs import methods
 from verify.paper.runs.case import Case
+from verify.solver import builds
 
 SCIP_SECONDS = 60
 _CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "hessian", "intermediate")

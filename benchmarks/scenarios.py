@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from models.choices import ACCESSES, SCHEMES, exists
-from models.errors import InputWarning
 from models.feasibility import energy_threshold
 from models.inputs.scenario import Scenario
+from verify.errors import InputWarning
 from verify.paper.runs.case import Case
 
 

@@ -6,7 +6,7 @@ from typing import Final, NotRequired, TypedDict
 
 import numpy as np
 
-from models.vector import Numeric, Vector
+from verify.vector import Numeric, Vector
 
 PHASES: Final = ("harvest_time", "sensing_time", "training_time", "upload_time")
 PER_DEVICE: Final = ("beam_power", "transmit_power", "cpu_frequency", "bandwidth")

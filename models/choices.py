@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from models.errors import InputError
+from verify.errors import InputError
 
 Access = Literal["fdma", "noma"]
 Scheme = Literal["s2fl", "ftd", "fla", "ppt", "eba"]

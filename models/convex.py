@@ -15,7 +15,7 @@ from pyomo.core.expr import NumericValue, RelationalExpression
 from models.allocation import PHASES
 from models.choices import Access, Scheme
 from models.problem import Problem
-from models.vector import Numeric
+from verify.vector import Numeric
 
 _PER_DEVICE = ("data_power", "cycle_energy", "log_cycle_rate", "log_harvest_gain", "log_link_gain")
 _SHARED = ("log_nats", "log_power_budget", "log_bandwidth", "log_energy_limit")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.allocation import Allocation
-from models.vector import Numeric
+from verify.vector import Numeric
 
 
 def to_log(point: Allocation) -> dict[str, Numeric]:

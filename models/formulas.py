@@ -8,7 +8,7 @@ import numpy as np
 from models.allocation import Allocation
 from models.network import Network
 from models.problem import Problem
-from models.vector import Numeric, Vector
+from verify.vector import Numeric, Vector
 
 # Keeps a mended point feasible in exact arithmetic, whatever the rounding of these formulas.
 _MARGIN = 1 + 5e-14

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.choices import PptRule
-from models.vector import Numeric, Vector
+from verify.vector import Numeric, Vector
 
 
 @dataclass(frozen=True, eq=False)

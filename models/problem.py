@@ -7,7 +7,7 @@ import numpy as np
 
 from models.choices import Access, Scheme, require_known
 from models.network import Network
-from models.vector import Numeric
+from verify.vector import Numeric
 
 _PPT_EXPONENT = {"inverse-gain": -1.0, "equal": 0.0, "gain": 1.0}
 

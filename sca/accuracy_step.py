@@ -8,9 +8,9 @@ import cvxpy as cp
 from models import formulas
 from models.allocation import Allocation
 from models.problem import Problem
-from models.vector import Numeric
 from sca import bounds
 from sca.step import Built, Numbers, Terms
+from verify.vector import Numeric
 
 NAME = "accuracy step"
 

@@ -11,9 +11,9 @@ import cvxpy as cp
 
 from models.allocation import Allocation
 from models.problem import Problem
-from models.vector import Numeric
 from sca import bounds, resource_step
 from sca.step import Built, Numbers, Terms
+from verify.vector import Numeric
 
 NAME = "joint step"
 

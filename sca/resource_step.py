@@ -13,9 +13,9 @@ from models import formulas
 from models.allocation import PER_DEVICE, PHASES, Allocation
 from models.choices import Access
 from models.problem import Problem
-from models.vector import Numeric
 from sca import bounds
 from sca.step import Built, Numbers, Term, Terms
+from verify.vector import Numeric
 
 NAME = "resource step"
 

@@ -7,7 +7,7 @@ import cvxpy as cp
 
 from models.allocation import Allocation
 from models.problem import Problem
-from models.vector import Numeric
+from verify.vector import Numeric
 
 Term = Any  # a cvxpy expression, or a number or array that stands for one
 Terms = Mapping[str, Term]

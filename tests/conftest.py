@@ -1,9 +1,12 @@
 import json
 import os
+import warnings
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from verify.errors import InputWarning
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -35,3 +38,19 @@ def write_json(tmp_path):
         return tmp_path / name
 
     return write
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, content):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def no_unexpected_warning():
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        yield

@@ -8,9 +8,9 @@ from verify.siblings import import_siblings
 import_siblings()
 
 if TYPE_CHECKING:
-    from models.errors import InputError, S2flError
     from models.inputs.loading import load_scenario
     from verify.certificates import recheck
+    from verify.errors import InputError, S2flError
     from verify.paper.api import CheckResult, CompareResult, certify, check, compare
     from verify.paper.proof.certificate import Certificate
     from verify.paper.proof.recheck import RecheckResult
@@ -34,8 +34,8 @@ __all__ = [
 _HOMES = {
     "Certificate": "verify.paper.proof.certificate",
     "RecheckResult": "verify.paper.proof.recheck",
-    "InputError": "models.errors",
-    "S2flError": "models.errors",
+    "InputError": "verify.errors",
+    "S2flError": "verify.errors",
     "load_scenario": "models.inputs.loading",
     "recheck": "verify.certificates",
 }

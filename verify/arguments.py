@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Iterable
 
-from models.errors import InputError
+from verify.errors import InputError
 from verify.verdicts import Tolerances
 
 DEFAULT_TIME_LIMIT = 30.0  # of SCIP, in seconds

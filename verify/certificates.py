@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from models.errors import InputError
+from verify.errors import InputError
 from verify.nlp.proof.checker.confirm import ModelRecheck
 from verify.nlp.proof.recheck import Certificate, content_of, recheck_content
 from verify.paper.proof import recheck as paper

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from models.allocation import PER_DEVICE, PHASES
 from models.choices import ACCESSES, Access
-from models.errors import InputError
-from models.files.text import Parsed, quoted, warn
-from models.files.units import fits, tidy, to_si
-from models.files.variables import Workspace, gathered, listing, single, without_labels
 from models.inputs.fields import as_list, fold, nearest, rekey
 from models.network import Network
+from verify.errors import InputError
+from verify.files.text import Parsed, quoted, warn
+from verify.files.units import fits, tidy, to_si
+from verify.files.variables import Workspace, gathered, listing, single, without_labels
 
 UNITS = {"eta": ""} | dict.fromkeys(PHASES, "s")
 UNITS |= dict(zip(PER_DEVICE, ("W", "W", "Hz", "Hz"), strict=True))

@@ -13,11 +13,6 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from models.allocation import PER_DEVICE, Allocation
 from models.choices import ACCESSES, SCHEMES, Access, Scheme
-from models.errors import InputError
-from models.files.text import Parsed, check_format, quoted, warn
-from models.files.units import restate, to_si
-from models.files.value_tables import Column
-from models.files.variables import listing, read_variables, settled, single
 from models.inputs.allocation_keys import (
     POINT_KEYS,
     SYMBOLS,
@@ -32,6 +27,11 @@ from models.inputs.allocation_keys import (
 from models.inputs.fields import Choice, as_list, explain, fold
 from models.inputs.slips import warn_of_allocation_slips
 from models.network import Network
+from verify.errors import InputError
+from verify.files.text import Parsed, check_format, quoted, warn
+from verify.files.units import restate, to_si
+from verify.files.value_tables import Column
+from verify.files.variables import listing, read_variables, settled, single
 
 
 @dataclass(frozen=True, eq=False)

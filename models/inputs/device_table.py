@@ -7,16 +7,16 @@ from collections import Counter
 from decimal import Decimal
 from pathlib import Path
 
-from models.errors import InputError
-from models.files import units
-from models.files.cells import Line, Look, decimal_mark, is_missing, is_number
-from models.files.sheets import read_sheet
-from models.files.summaries import Entry, find_summaries, sums_up_column
-from models.files.text import Parsed, quoted, warn
 from models.inputs.device_titles import Columns, find_columns, header_score
 from models.inputs.devices import DRAWABLE, MEASURED, UNITS, DeviceRow, check_count
 from models.inputs.fields import LARGEST
-from models.limits import MAX_DEVICES
+from verify.errors import InputError
+from verify.files import units
+from verify.files.cells import Line, Look, decimal_mark, is_missing, is_number
+from verify.files.sheets import read_sheet
+from verify.files.summaries import Entry, find_summaries, sums_up_column
+from verify.files.text import Parsed, quoted, warn
+from verify.limits import MAX_DEVICES
 
 _NO_HEADER = (
     "Above the devices, name the column channel_gain (a power gain: the channel's squared "

@@ -3,13 +3,13 @@
 import re
 from typing import NamedTuple
 
-from models.errors import InputError
-from models.files import units
-from models.files.cells import Line, is_missing, is_number
-from models.files.text import Parsed, quoted, warn
 from models.inputs import fields
 from models.inputs.devices import MAX_NAME_LENGTH, MEASURED, UNITS
 from models.inputs.fields import fold
+from verify.errors import InputError
+from verify.files import units
+from verify.files.cells import Line, is_missing, is_number
+from verify.files.text import Parsed, quoted, warn
 
 _KEYS = {key: key.replace("_", "[ _.-]*") for key in ("name", *UNITS)}
 # The paper's symbols, and short names. Each counts only if no column has the key itself.

@@ -6,12 +6,12 @@ from typing import Annotated, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from models.errors import InputError
-from models.files.text import Parsed, quoted
 from models.inputs import fields
 from models.inputs.fields import Quantity
 from models.inputs.slips import WrittenValue, warn_of_slips
-from models.limits import MAX_DEVICES
+from verify.errors import InputError
+from verify.files.text import Parsed, quoted
+from verify.limits import MAX_DEVICES
 
 MEASURED = ("channel_gain", "sensing_rate", "cycles_per_bit", "sensing_energy", "reward_energy")
 # A table may leave these out, and they are then drawn from the scenario's ranges.

@@ -6,12 +6,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from models.errors import InputError
 from models.inputs.devices import DRAWABLE, HARDWARE, MEASURED, Device
 from models.inputs.scenario import Scenario
 from models.inputs.streams import Streams
 from models.network import Network
-from models.vector import Numeric, Vector
+from verify.errors import InputError
+from verify.vector import Numeric, Vector
 
 _SHARED = (
     "power_budget", "bandwidth", "noise_density", "harvest_efficiency", "model_size",

@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import BaseModel, GetCoreSchemaHandler, ValidationError
 from pydantic_core import CoreSchema, core_schema
 
-from models.errors import InputError
-from models.files.text import Parsed, quoted
-from models.files.units import tidy, to_si, written_unit
+from verify.errors import InputError
+from verify.files.text import Parsed, quoted
+from verify.files.units import tidy, to_si, written_unit
 
 # A product of seven such numbers still fits in a float.
 SMALLEST, LARGEST = 1e-40, 1e40

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from models.errors import InputError
-from models.files.sheets import TABLE_SUFFIXES
-from models.files.text import Parsed, check_format, quoted, read_mapping, warn
 from models.inputs.device_table import read_device_table
 from models.inputs.scenario import Scenario, canonical_key, canonical_keys
+from verify.errors import InputError
+from verify.files.sheets import TABLE_SUFFIXES
+from verify.files.text import Parsed, check_format, quoted, read_mapping, warn
 
 
 def load_scenario(

@@ -7,15 +7,15 @@ from typing import Annotated, Literal, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from models.choices import PptRule
-from models.errors import InputError
-from models.files.text import Parsed, warn
-from models.files.units import si_symbol, to_si
 from models.inputs import fields
 from models.inputs.devices import DRAWABLE, UNITS, Device, parse_devices
 from models.inputs.fields import Choice, Count, OptionalLimit, Quantity, Range, Share
 from models.inputs.slips import WrittenValue, warn_of_slips
 from models.inputs.streams import Streams
-from models.limits import MAX_ANTENNAS, MAX_DEVICES
+from verify.errors import InputError
+from verify.files.text import Parsed, warn
+from verify.files.units import si_symbol, to_si
+from verify.limits import MAX_ANTENNAS, MAX_DEVICES
 
 LineOfSight = Literal["unit-norm", "unit-modulus"]
 Ends = tuple[float, float]

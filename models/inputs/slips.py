@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from models.allocation import Allocation
-from models.files.text import Parsed, warn
-from models.files.units import written_unit
 from models.network import Network
+from verify.files.text import Parsed, warn
+from verify.files.units import written_unit
 
 
 class Usual(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.vector import Vector
+from verify.vector import Vector
 
 # A quantity's place here names its random stream, so moving one would change every draw.
 _QUANTITIES = (

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from pyomo.core.base.component import ComponentData
 
-from models.vector import Numeric, Vector
+from verify.vector import Numeric, Vector
 
 
 class ComponentLayout:

@@ -11,12 +11,12 @@ from models.feasibility import plain_point
 from models.original import original_model
 from models.problem import Problem
 from models.reference.layout import ComponentLayout
-from models.solver import BuildName
-from models.solver.ipopt import Ipopt
-from models.solver.multistart import spread
-from models.solver.program import Scaling
-from models.solver.pyomo_program import PyomoProgram
-from models.vector import Numeric, Vector
+from verify.solver import BuildName
+from verify.solver.ipopt import Ipopt
+from verify.solver.multistart import spread
+from verify.solver.program import Scaling
+from verify.solver.pyomo_program import PyomoProgram
+from verify.vector import Numeric, Vector
 
 # Where the problem gives a variable no range, starts lie within this factor of its plain size.
 _REACH = 30.0

@@ -13,11 +13,11 @@ from models.convex import convex_model, load
 from models.coordinates import from_log, to_log
 from models.problem import Problem
 from models.reference.layout import ComponentLayout
-from models.solver import BuildName
-from models.solver.ipopt import Ipopt
-from models.solver.program import Scaling
-from models.solver.pyomo_program import PyomoProgram
-from models.vector import Numeric, Vector
+from verify.solver import BuildName
+from verify.solver.ipopt import Ipopt
+from verify.solver.program import Scaling
+from verify.solver.pyomo_program import PyomoProgram
+from verify.vector import Numeric, Vector
 
 _OPTIONS = {"nlp_scaling_method": "none", "tol": 1e-11, "constr_viol_tol": 1e-12, "max_iter": 300}
 # Tried in this order, until one gives a close enough certificate.

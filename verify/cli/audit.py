@@ -6,10 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TextIO
 
-from models.errors import InputError
 from verify import interrupts
 from verify.cli import emit
 from verify.cli.user_code import files_read, prints_to_stderr
+from verify.errors import InputError
 from verify.nlp.auditing.api import audit
 from verify.nlp.auditing.record import AuditResult
 from verify.nlp.views import audit as view

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from models.errors import InputError
+from verify.errors import InputError
 from verify.nlp.inputs.loading import is_model_file
 
 _FOR_SCENARIOS = "access scheme draw settings device_table"

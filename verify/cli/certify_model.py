@@ -3,17 +3,17 @@
 from argparse import Namespace
 from typing import cast
 
-from models.errors import InputError
-from models.limits import MAX_FILE_BYTES
-from models.solver import DEFAULT_STARTS
 from verify.arguments import DEFAULT_TIME_LIMIT
 from verify.cli.emit import formatted, note
 from verify.cli.nlp import progress_bars
 from verify.cli.user_code import model_of
+from verify.errors import InputError
+from verify.limits import MAX_FILE_BYTES
 from verify.nlp.api import proved
 from verify.nlp.proof.certificate import as_text
 from verify.nlp.views import proof as view
 from verify.output import files
+from verify.solver import DEFAULT_STARTS
 from verify.verdicts import VIOLATION_TOLERANCE, Tolerances
 
 

@@ -8,8 +8,8 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
-from models.errors import InputError, InputWarning, SolverError
 from verify import interrupts, process
+from verify.errors import InputError, InputWarning, SolverError
 from verify.output import escape
 
 BAD_INPUT, SOLVER_FAILED, OUR_FAULT, PIPE_CLOSED = 2, 3, 4, 141

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 
-from models.errors import InputError
 from verify import interrupts
 from verify.cli import emit
 from verify.cli.main import SOLVER_FAILED
 from verify.cli.user_code import model_of
+from verify.errors import InputError
 from verify.nlp.api import find_optima
 from verify.nlp.local.verdict import is_optimal
 from verify.nlp.result import NlpResult

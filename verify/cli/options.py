@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
-from models.files.text import Parsed
 from models.inputs.loading import load_scenario
 from models.inputs.scenario import Scenario
+from verify.files.text import Parsed
 
 
 def scenario_of(options: Namespace) -> Scenario:

@@ -8,11 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from models import limits
 from models.choices import SCHEMES
-from models.errors import InputError
-from models.solver import DEFAULT_STARTS
-from verify import __version__, arguments
+from verify import __version__, arguments, limits
+from verify.errors import InputError
 from verify.paper.method_options import (
     DEFAULT_ITERATIONS,
     EPSILONS,
@@ -21,6 +19,7 @@ from verify.paper.method_options import (
     SCHEDULES,
     START_RULES,
 )
+from verify.solver import DEFAULT_STARTS
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE
 
 _EXIT_STATUS = (

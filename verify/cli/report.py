@@ -4,10 +4,10 @@ import shlex
 from argparse import Namespace
 from collections.abc import Iterator
 
-from models import limits
-from models.errors import InputError
+from verify import limits
 from verify.cli.emit import formatted, note, progress_bar
 from verify.cli.options import scenario_of
+from verify.errors import InputError
 from verify.output import files
 from verify.output.tables import Block
 from verify.paper.report import opening

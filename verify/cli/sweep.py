@@ -5,12 +5,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from models import limits
 from models.choices import accesses_for
-from models.errors import InputError
-from models.files.text import FORMAT
 from models.inputs.scenario import canonical_key
 from models.inputs.slips import warn
+from verify import limits
 from verify.cli.emit import (
     FORMATS_BY_SUFFIX,
     check_output,
@@ -21,6 +19,8 @@ from verify.cli.emit import (
     style_of,
 )
 from verify.cli.options import scenario_of
+from verify.errors import InputError
+from verify.files.text import FORMAT
 from verify.output import files
 from verify.paper.experiments.statistics import Grid
 from verify.paper.experiments.summary import SweepResult, summarise

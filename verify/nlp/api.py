@@ -6,11 +6,9 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from models import limits
-from models.errors import InputError
-from models.files.text import FORMAT
-from models.solver import DEFAULT_STARTS, BuildName, builds
-from verify import arguments
+from verify import arguments, limits
+from verify.errors import InputError
+from verify.files.text import FORMAT
 from verify.nlp.exact.jet import precise
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.inputs.loading import load
@@ -25,6 +23,7 @@ from verify.nlp.search.rounding import rounding
 from verify.nlp.search.solver import Solver
 from verify.output.files import strict
 from verify.progress import Progress
+from verify.solver import DEFAULT_STARTS, BuildName, builds
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE, Tolerances
 
 if TYPE_CHECKING:  # a run that proves nothing need not load these

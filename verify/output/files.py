@@ -11,9 +11,9 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from models.errors import InputError, InputWarning
-from models.files.text import Parsed
 from verify import interrupts
+from verify.errors import InputError, InputWarning
+from verify.files.text import Parsed
 
 
 def strict(value: object) -> Parsed:

@@ -4,15 +4,13 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from models import limits
 from models.choices import Access, Scheme, accesses_for
-from models.errors import InputError, SolverError
 from models.inputs.draws import draw_network
 from models.inputs.loading import load_scenario
 from models.inputs.scenario import Scenario
 from models.problem import Problem
-from models.solver import DEFAULT_STARTS, BuildName
-from verify import arguments
+from verify import arguments, limits
+from verify.errors import InputError, SolverError
 from verify.paper.method_options import (
     DEFAULT_ITERATIONS,
     EPSILONS,
@@ -30,6 +28,7 @@ from verify.paper.runs.case import Case
 from verify.paper.runs.comparison import CompareResult
 from verify.paper.runs.starts import StartLike, load_start, warn_if_unused
 from verify.progress import Progress
+from verify.solver import DEFAULT_STARTS, BuildName
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE
 from verify.workers.parallel import Workers, run_here
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from models.allocation import Allocation
 from models.problem import Problem
-from models.vector import Vector
+from verify.vector import Vector
 
 
 @dataclass(frozen=True, eq=False)

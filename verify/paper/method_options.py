@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from models.errors import InputError
+from verify.errors import InputError
 
 METHODS = ("ipopt", "sca", "joint-sca", "convex")
 PATH_METHODS = ("sca", "joint-sca")

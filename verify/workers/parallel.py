@@ -12,8 +12,8 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TypeVar, cast
 
-from models.errors import InputError, SolverError
 from verify import interrupts, process
+from verify.errors import InputError, SolverError
 from verify.output.files import strict
 from verify.progress import Progress
 from verify.workers.store import Store, code_fingerprint, key_of

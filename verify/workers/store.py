@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from models.errors import InputError, InputWarning
+from verify.errors import InputError, InputWarning
 from verify.output.files import to_json
 
 LIBRARIES = (

@@ -3,10 +3,10 @@ import json
 import pytest
 from scipy.io import savemat
 
-from models.errors import InputError, InputWarning
 from models.inputs.allocations import load_allocation, parse_allocation
 from models.inputs.draws import draw_network
 from models.inputs.scenario import Scenario
+from verify.errors import InputError, InputWarning
 
 NETWORK = draw_network(Scenario(devices=2))
 SYMBOLS = {"eta": 0.35, "tau_h": 0.17, "tau_s": 0.07, "tau_l": 0.18, "tau_c": 0.11}

@@ -4,9 +4,9 @@ import zipfile
 import openpyxl
 import pytest
 
-from models.errors import InputError, InputWarning
 from models.inputs.devices import Device
 from models.inputs.loading import load_scenario
+from verify.errors import InputError, InputWarning
 
 HEADER = "name,channel_gain (dB),sensing_rate (Mbit/s),cycles_per_bit,sensing_energy,reward_energy"
 CLEAN = f"{HEADER}\nTür,-40,2.5,17.125,1e-12,0\n#2,-30,800 kbit/s,12,2e-12,3e-12\n"

@@ -3,9 +3,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from models.errors import InputError
 from models.inputs.draws import draw_network
 from models.inputs.scenario import Scenario
+from verify.errors import InputError
 
 UNIFORM = ("sensing_rate", "cycles_per_bit", "sensing_energy", "reward_energy")
 

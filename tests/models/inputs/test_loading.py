@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from models.errors import InputError, InputWarning
 from models.inputs.draws import draw_network
 from models.inputs.loading import load_scenario
 from models.inputs.scenario import Scenario
+from verify.errors import InputError, InputWarning
 
 ROOT = Path(__file__).parents[3]
 EXAMPLES = ROOT / "examples"

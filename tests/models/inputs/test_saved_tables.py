@@ -10,10 +10,10 @@ import openpyxl
 import pytest
 from openpyxl.styles import Font
 
-from models.errors import InputError, InputWarning
 from models.inputs.draws import draw_network
 from models.inputs.loading import load_scenario
 from models.inputs.scenario import Scenario
+from verify.errors import InputError, InputWarning
 
 TITLES = "channel_gain (dB),sensing_rate (Mbit/s),cycles_per_bit,sensing_energy (pJ/bit),"
 TITLES += "reward_energy (pJ/bit)"

@@ -4,8 +4,8 @@ import pickle
 
 import pytest
 
-from models.errors import InputError, InputWarning
 from models.inputs.scenario import Scenario, canonical_key, setting_unit
+from verify.errors import InputError, InputWarning
 
 DEVICE = {
     "channel_gain": 1e-4,

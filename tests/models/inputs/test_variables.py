@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from models.errors import InputError, InputWarning
 from models.inputs.allocations import load_allocation
 from models.inputs.draws import draw_network
 from models.inputs.scenario import Scenario
+from verify.errors import InputError, InputWarning
 
 DEVICE = {"channel_gain": 1e-4, "sensing_rate": 1e6, "cycles_per_bit": 10}
 DEVICE |= {"sensing_energy": 0, "reward_energy": 0}

@@ -149,8 +149,8 @@ def test_ctrl_c_ends_a_solve(tmp_path, build):
 @posix
 @pytest.mark.parametrize("build", ["auto", "casadi"])
 def test_in_python_ctrl_c_inside_ipopt_is_a_keyboard_interrupt(build):
-    from models.solver.ipopt import Ipopt
-    from models.solver.pyomo_program import PyomoProgram
+    from verify.solver.ipopt import Ipopt
+    from verify.solver.pyomo_program import PyomoProgram
 
     exec(SLOW_MODEL, scope := {})
     solver = Ipopt(PyomoProgram(scope["m"]), build, max_iter=10**6, tol=1e-300, acceptable_iter=0)

@@ -7,11 +7,11 @@ import pytest
 import verify
 from models import formulas
 from models.choices import ACCESSES, SCHEMES, exists
-from models.errors import InputWarning
 from models.feasibility import obstacle
 from sca import accuracy_step, compiled, loop
 from sca.start import frugal_start
 from tests import known
+from verify.errors import InputWarning
 from verify.paper.judge import judge
 
 THREE = known.path("three_devices")

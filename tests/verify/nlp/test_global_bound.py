@@ -4,7 +4,7 @@ import subprocess
 import pyomo.environ as pyo
 import pytest
 
-from models.errors import InputError
+from verify.errors import InputError
 from verify.nlp import find_optima
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.inputs.loading import load

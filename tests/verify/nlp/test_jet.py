@@ -2,9 +2,9 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from models.solver.pyomo_program import PyomoProgram
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.inputs.loading import load
+from verify.solver.pyomo_program import PyomoProgram
 
 FUNCTIONS = [
     "exp",

@@ -5,7 +5,7 @@ import pytest
 from pyomo import dae, gdp, mpec
 from pyomo.core.expr.numeric_expr import MinExpression
 
-from models.errors import InputError
+from verify.errors import InputError
 from verify.nlp import check_point, find_optima
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.inputs.loading import load

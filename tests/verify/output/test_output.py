@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from models.errors import InputError
+from verify.errors import InputError
 from verify.output import files
 from verify.output.tables import Table, render, render_csv
 

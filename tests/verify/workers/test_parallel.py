@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from models.errors import InputError, InputWarning, SolverError
 from models.inputs.scenario import Scenario
+from verify.errors import InputError, InputWarning, SolverError
 from verify.paper.experiments.sweep import rows_of
 from verify.paper.runs.case import Case
 from verify.workers import parallel, store

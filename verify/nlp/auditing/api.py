@@ -4,10 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from models import limits
-from models.errors import InputError
-from models.solver import DEFAULT_STARTS, BuildName
-from verify import arguments
+from verify import arguments, limits
+from verify.errors import InputError
 from verify.nlp.api import PathLike, find_optima
 from verify.nlp.auditing.record import AuditResult
 from verify.nlp.auditing.tally import Settings, Tally
@@ -16,6 +14,7 @@ from verify.nlp.inputs.loading import load
 from verify.nlp.model.model import Model
 from verify.nlp.result import NlpResult
 from verify.progress import Progress
+from verify.solver import DEFAULT_STARTS, BuildName
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE
 
 

@@ -8,8 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from models.errors import InputError
-from models.vector import Vector
+from verify.errors import InputError
 from verify.nlp.auditing.checks.verdicts import checked
 from verify.nlp.auditing.follower import Follower
 from verify.nlp.auditing.gauge import Gauge
@@ -19,6 +18,7 @@ from verify.nlp.auditing.record import Check, Run
 from verify.nlp.auditing.study import Study, reopened
 from verify.nlp.auditing.tally import Settings
 from verify.nlp.exact.jet import precise
+from verify.vector import Vector
 from verify.workers.parallel import Workers, run_each
 
 Result = TypeVar("Result")

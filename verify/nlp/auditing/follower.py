@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from models.errors import InputError
-from models.vector import Vector
+from verify.errors import InputError
 from verify.nlp.auditing.gauge import Gauge
 from verify.nlp.auditing.path import Path
 from verify.nlp.auditing.step.anchor import Anchor
 from verify.nlp.auditing.step.built import BuiltStep, StepFailed
 from verify.nlp.auditing.step.solution import solution
 from verify.nlp.auditing.study import Study, UserFunction
+from verify.vector import Vector
 
 _PATIENCE = 20  # rounds with neither a better objective nor a smaller change
 

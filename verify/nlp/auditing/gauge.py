@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from models.errors import InputError
-from models.vector import Vector
+from verify.errors import InputError
 from verify.nlp.auditing.layout import Layout
 from verify.nlp.local.algebra import finite
 from verify.nlp.model.model import Constraint, Variable, sides
 from verify.nlp.model.tape import NONLINEAR
 from verify.nlp.search.solver import Solver
 from verify.nlp.search.symbolic import program_of
+from verify.vector import Vector
 
 MAX_VARIABLES = 2_000  # the algebra is dense
 NEAR_ZERO = 1e-3  # of a variable's typical value

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from models.vector import Vector
 from verify.nlp.model.model import Model
+from verify.vector import Vector
 
 Places = NDArray[np.intp]
 Point = dict[str, float | Vector]

@@ -6,7 +6,6 @@ its objective is within the gap tolerance of the confirmed optimum that descent 
 
 import numpy as np
 
-from models.vector import Vector
 from verify.nlp.auditing.gauge import Gauge
 from verify.nlp.auditing.path import Path, violation_of
 from verify.nlp.auditing.record import Run
@@ -15,6 +14,7 @@ from verify.nlp.local.verdict import gain_from_violation, is_optimal, local_verd
 from verify.nlp.search.descent import settle
 from verify.nlp.search.yardstick import least_change
 from verify.output.tables import percent
+from verify.vector import Vector
 from verify.verdicts import Tolerances, Verdict
 
 _UNFINISHED = {

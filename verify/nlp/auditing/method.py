@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from models.errors import InputError, SolverError
-from models.vector import Vector
+from verify.errors import InputError, SolverError
 from verify.nlp.auditing.bench import Bench
 from verify.nlp.auditing.path import Path
 from verify.nlp.auditing.points import expansion_points
@@ -15,6 +14,7 @@ from verify.nlp.auditing.study import Study
 from verify.nlp.auditing.tally import Tally
 from verify.nlp.inputs.names import closest
 from verify.progress import Progress
+from verify.vector import Vector
 from verify.verdicts import Verdict
 
 _POINTS = (8, 24)  # expansion points: as many as a step was solved in the runs, within these

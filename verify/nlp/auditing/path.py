@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from models.vector import Mask, Vector
 from verify.nlp.auditing.gauge import Gauge
 from verify.nlp.local.first_order import FAR_OFF, FirstOrder
 from verify.nlp.model.model import ROUNDING
 from verify.nlp.search.solver import Solver
+from verify.vector import Mask, Vector
 
 
 @dataclass(eq=False)

@@ -5,8 +5,8 @@ from itertools import count, cycle, islice
 
 import numpy as np
 
-from models.vector import Mask, Vector
 from verify.nlp.auditing.gauge import NEAR_ZERO, Gauge
+from verify.vector import Mask, Vector
 
 _HAIR = 1e-11  # a point on a boundary stays this far inside, so that rounding cannot cut it off
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from models.vector import Mask
 from verify.nlp.auditing.gauge import Gauge
 from verify.nlp.auditing.record import Run, Stall
+from verify.vector import Mask
 
 _BINDING = 1e-5  # relative slack
 _MOVED = 1e-3  # of a variable's scale

@@ -5,14 +5,14 @@ from itertools import chain, cycle, islice
 
 import numpy as np
 
-from models.errors import InputError
-from models.vector import Mask, Vector
+from verify.errors import InputError
 from verify.nlp.auditing.gauge import Gauge
 from verify.nlp.auditing.points import interior_point, is_off_bounds, near, off_bounds
 from verify.nlp.auditing.study import UserFunction
 from verify.nlp.inputs.names import Names, closest
 from verify.nlp.inputs.point import point_vector
 from verify.nlp.search.starts import draw_starts
+from verify.vector import Mask, Vector
 
 _REDRAWS = 50
 

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, chdir, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from models.errors import InputError
+from verify.errors import InputError
 from verify.nlp.inputs.loading import load, plain
 from verify.nlp.inputs.model_file import blaming, running, split_reference
 from verify.nlp.inputs.names import closest

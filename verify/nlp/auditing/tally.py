@@ -5,8 +5,6 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from models.solver import BuildName
-from models.vector import Vector
 from verify.nlp.auditing.gauge import Gauge
 from verify.nlp.auditing.limit import earned, has_reached, relative_gap
 from verify.nlp.auditing.record import AuditResult, Check, Reference, Run, Stall
@@ -16,6 +14,8 @@ from verify.nlp.model.model import Model
 from verify.nlp.result import NlpResult
 from verify.nlp.search.solver import Solver
 from verify.output.files import strict
+from verify.solver import BuildName
+from verify.vector import Vector
 from verify.verdicts import Tolerances, Verdict
 
 

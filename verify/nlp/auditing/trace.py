@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from models.vector import Vector
 from verify.nlp.auditing.gauge import Gauge
 from verify.nlp.auditing.limit import judged
 from verify.nlp.auditing.path import Path, violation_of
 from verify.nlp.auditing.record import Check, CheckName, Counterexample, untested
 from verify.nlp.auditing.tally import Tally
+from verify.vector import Vector
 
 _FEW_DIGITS = 1e-3  # a fault below this may come from a file's rounding
 _DIGITS = "If the file keeps only a few digits, save all of them, or pass a larger --tolerance."

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from models.errors import InputError
-from models.files.cells import is_number
-from models.files.text import decode, parse_mapping, quoted, read_bytes, warn
-from models.files.variables import (
+from verify.errors import InputError
+from verify.files.cells import is_number
+from verify.files.text import decode, parse_mapping, quoted, read_bytes, warn
+from verify.files.variables import (
     TableWorkspace,
     Workspace,
     gathered,
@@ -20,11 +20,11 @@ from models.files.variables import (
     read_variables,
     settled,
 )
-from models.vector import Vector
 from verify.nlp.auditing.layout import Layout
 from verify.nlp.inputs.names import Names
 from verify.nlp.inputs.point import point_vector
 from verify.nlp.model.model import Model
+from verify.vector import Vector
 
 MAX_ITERATES = 20_000
 _HISTORY = re.compile(r"(.+?)_?(?:hist(?:ory)?|iter(?:ate)?s?|trace|all)", re.IGNORECASE)

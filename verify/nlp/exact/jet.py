@@ -13,9 +13,9 @@ import numpy as np
 from flint import arb
 from scipy import sparse
 
-from models.vector import Vector
 from verify.nlp.model.tape import CONSTANT, KINKED, NONLINEAR, Tape
 from verify.precision import precision
+from verify.vector import Vector
 
 EPSILON = float(np.finfo(float).eps)
 BLUR = 2.0**-48  # how far, relatively, a constant may lie from the number that was meant

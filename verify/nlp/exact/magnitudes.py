@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from models.vector import Vector
 from verify.nlp.model.tape import CONSTANT, KINKED, Tape
+from verify.vector import Vector
 
 # How much each kind of evidence weighs. Bounds are often mere guards, like 1e-9 or 1e20.
 _SHIFT, _TERM, _BOUND, _INITIAL, _DEFAULT = 2.0, 1.0, 0.1, 0.01, 0.001

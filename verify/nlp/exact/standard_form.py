@@ -12,13 +12,13 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from models.vector import Vector
 from verify.nlp.exact import jet
 from verify.nlp.exact.magnitudes import natural_magnitudes
 from verify.nlp.model.intervals import Interval
 from verify.nlp.model.kinks import restate
 from verify.nlp.model.model import Broken, Constraint, Model, crossed, outside_bounds, sides
 from verify.nlp.model.tape import CONSTANT, NONLINEAR
+from verify.vector import Vector
 
 Indices = NDArray[np.intp]
 

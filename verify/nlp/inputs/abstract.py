@@ -11,8 +11,8 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
-from models.errors import InputError
-from models.files.text import decode, quoted, read_bytes, warn
+from verify.errors import InputError
+from verify.files.text import decode, quoted, read_bytes, warn
 
 
 def instance(model: Any, data: object, source: str = "the model") -> Any:

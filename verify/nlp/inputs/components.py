@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.core.base.block import BlockData
 
-from models.errors import InputError
+from verify.errors import InputError
 from verify.nlp.model.model import MAX_CONSTRAINTS
 
 # By name, since importing Pyomo's extensions only to refuse them would slow every run.

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from models.errors import InputError
+from verify.errors import InputError
 from verify.nlp.model.model import Model
 
 _MODEL_FILE = re.compile(r"\.(nl|ipynb|py(:[^/\\.]*)?)\Z", re.IGNORECASE)

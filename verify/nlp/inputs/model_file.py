@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from pyomo.core.base.block import BlockData
 
-from models.errors import InputError
-from models.files.text import decode, quoted, read_bytes, warn
+from verify.errors import InputError
+from verify.files.text import decode, quoted, read_bytes, warn
 from verify.nlp.inputs.abstract import instance, without_logging
 from verify.nlp.inputs.script.outline import STOP, Outline
 from verify.nlp.inputs.script.solvers import InWorker, SolveCall, Solvers, Stop, without_neos

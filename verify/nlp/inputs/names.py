@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from models.errors import InputError
-from models.files.text import quoted, warn
-from models.files.value_tables import Column
-from models.files.variables import gathered, single
+from verify.errors import InputError
+from verify.files.text import quoted, warn
+from verify.files.value_tables import Column
+from verify.files.variables import gathered, single
 from verify.nlp.inputs.ampl.labels import GuessedArray
 from verify.nlp.model.model import Array, Model
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from models.errors import InputError
-from models.files.text import warn
+from verify.errors import InputError
+from verify.files.text import warn
 from verify.nlp.inputs.ampl.labels import arrays_of, beside, read_names
 from verify.nlp.inputs.ampl.operators import Builder
 from verify.nlp.inputs.ampl.segments import Segments, read_segments

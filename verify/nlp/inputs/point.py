@@ -9,13 +9,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from models.errors import InputError
-from models.files.text import quoted, warn
-from models.files.variables import Workspace, listing, read_variables, settled, without_labels
-from models.vector import Vector
+from verify.errors import InputError
+from verify.files.text import quoted, warn
+from verify.files.variables import Workspace, listing, read_variables, settled, without_labels
 from verify.nlp.inputs.names import Names, closest
 from verify.nlp.inputs.sol import read_sol
 from verify.nlp.model.model import ROUNDING, Aside, Broken, Model, outside_bounds
+from verify.vector import Vector
 
 
 def point_vector(model: Model, point: object, source: str) -> tuple[Vector, list[Broken]]:

@@ -6,11 +6,11 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.core.expr import numeric_expr, relational_expr
 
-from models.errors import InputError
-from models.solver.translate import Walker
+from verify.errors import InputError
 from verify.nlp.inputs.components import require_supported
 from verify.nlp.model.model import Array, Aside, Constraint, Model, Objective, Variable
 from verify.nlp.model.tape import CONSTANT, Condition, Item, Tape, TooLarge
+from verify.solver.translate import Walker
 
 _KINKED = (
     (numeric_expr.AbsExpression, "abs"),

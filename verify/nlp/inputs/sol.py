@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from models.errors import InputError
-from models.files.text import decode, quoted, read_bytes
+from verify.errors import InputError
+from verify.files.text import decode, quoted, read_bytes
 from verify.nlp.inputs.ampl.labels import beside, read_names
 from verify.nlp.inputs.nl import NlModel
 from verify.nlp.model.model import Model

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from models.vector import Vector
 from verify.nlp.exact.jet import EPSILON, Ball
 from verify.nlp.exact.standard_form import Indices
+from verify.vector import Vector
 
 MAX_DENSE_ENTRIES = 2_500_000
 _DENSE_RANK = 250_000  # entries

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from models.vector import Vector
 from verify.nlp.exact.jet import EPSILON, Jet
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.algebra import Saddle, block, eigenvalues_above, norm_bound, normalised
 from verify.nlp.local.first_order import split
 from verify.nlp.local.kkt_point import KktPoint
+from verify.vector import Vector
 
 MAX_DENSE_SIZE = 2_000
 MAX_FACES = 4_096

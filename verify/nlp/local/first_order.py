@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from models.vector import Mask, Vector
 from verify.nlp.exact.jet import Jet
 from verify.nlp.exact.standard_form import Indices, StandardForm
 from verify.nlp.local.algebra import (
@@ -24,6 +23,7 @@ from verify.nlp.local.algebra import (
 )
 from verify.nlp.local.record import Qualifications
 from verify.nlp.model.model import ROUNDING
+from verify.vector import Mask, Vector
 
 FAR_OFF = 1e-4
 

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import linalg
 
-from models.vector import Vector
 from verify.nlp.exact.jet import EPSILON
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.algebra import MAX_DENSE_ENTRIES, block, independent, normalised
@@ -11,6 +10,7 @@ from verify.nlp.local.first_order import FirstOrder, split
 from verify.nlp.local.kkt_point import MAX_PINNED_SIZE, KktPoint
 from verify.nlp.local.restore import Feasible, moved, restore
 from verify.nlp.model.tape import NONLINEAR
+from verify.vector import Vector
 
 _ZERO, _CLEAR = 1e-13, 1e-7  # a singular value between these two decides nothing
 

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from scipy import linalg, sparse
 
-from models.vector import Vector
 from verify.nlp.exact.jet import Ball, Jet
 from verify.nlp.exact.standard_form import Indices, StandardForm
 from verify.nlp.local.algebra import Saddle, block, finite, independent
 from verify.nlp.local.first_order import FirstOrder, split
 from verify.nlp.model.tape import CONSTANT, NONLINEAR
+from verify.vector import Vector
 
 MAX_PROOF_SIZE = 12_000  # free variables and active constraints together
 MAX_PINNED_SIZE = 1_000  # free variables, where flat directions are sought

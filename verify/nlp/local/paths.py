@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import linalg
 
-from models.vector import Vector
 from verify.nlp.exact.standard_form import Indices, StandardForm
 from verify.nlp.local.algebra import block, finite, normalised
 from verify.nlp.local.first_order import FirstOrder, split
 from verify.nlp.local.restore import Feasible, Point, moved, restore
+from verify.vector import Vector
 
 MAX_DENSE_VARIABLES = 1_000
 _AXES, _MIXTURES = 6, 12

@@ -11,13 +11,13 @@ from itertools import pairwise
 import numpy as np
 from flint import arb
 
-from models.vector import Vector
 from verify.nlp.exact.jet import precise
 from verify.nlp.local.algebra import finite
 from verify.nlp.local.first_order import FirstOrder
 from verify.nlp.local.paths import Track, paths
 from verify.nlp.local.restore import Feasible, moved
 from verify.nlp.model.model import ROUNDING
+from verify.vector import Vector
 from verify.verdicts import WITNESS_DISTANCES
 
 FINEST = min(WITNESS_DISTANCES)

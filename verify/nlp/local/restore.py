@@ -11,11 +11,11 @@ import numpy as np
 from flint import arb
 from scipy import sparse
 
-from models.vector import Vector
 from verify.nlp.exact.jet import BLUR, Ball, Jet, precise
 from verify.nlp.exact.standard_form import Indices, StandardForm
 from verify.nlp.local.algebra import Saddle, block, finite, independent, normalised
 from verify.nlp.local.first_order import split
+from verify.vector import Vector
 
 _SOLVED, _REDUNDANT, _DEPENDENT = 1e-100, 1e-90, 1e-13
 

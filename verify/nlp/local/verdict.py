@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from models.vector import Vector
 from verify.nlp.exact.jet import EPSILON, precise
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.algebra import finite
@@ -20,6 +19,7 @@ from verify.nlp.local.restore import moved
 from verify.nlp.model.kinks import owners_of
 from verify.nlp.model.model import ROUNDING, Broken
 from verify.nlp.model.tape import KINKED
+from verify.vector import Vector
 from verify.verdicts import Verdict
 
 _WORK = 3e7  # operations, or about a minute, for the witnesses of a user's point

@@ -5,7 +5,7 @@ import math
 from contextlib import suppress
 from typing import TypedDict
 
-from models.files.text import FORMAT
+from verify.files.text import FORMAT
 from verify.nlp.proof.checker.forms import Key, Log, Rejected
 from verify.nlp.proof.checker.ledger import Step
 from verify.nlp.proof.checker.statement import Limited, Statement

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.vector import Vector
 from verify.nlp.model.intervals import Empty
 from verify.nlp.proof import words
 from verify.nlp.proof.chains import Chains, Coordinates, logarithmic, values_at
@@ -17,6 +16,7 @@ from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.multipliers import Multipliers, Room, active_sides
 from verify.nlp.proof.squares import complete_squares
 from verify.nlp.proof.task import Found, Task
+from verify.vector import Vector
 
 # The gaps that are aimed at in turn, each with the tilt of a slope away from an infinite end.
 _AIMS = ((3e-9, 1e-13), (5e-8, 1e-11), (1e-5, 1e-8))

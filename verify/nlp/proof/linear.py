@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from models.vector import Vector
+from verify.vector import Vector
 
 _OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from models.solver.program import Program
-from models.vector import Vector
 from verify.nlp.local.algebra import finite
 from verify.nlp.proof.effort import Effort
 from verify.nlp.proof.linear import LinearProgram
+from verify.solver.program import Program
+from verify.vector import Vector
 
 _ACTIVE = 1e-5  # a limit this near, in units of the variables, may get a multiplier
 _NUDGE = 1e-5

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from itertools import takewhile
 
-from models.errors import InputError
+from verify.errors import InputError
 from verify.nlp.local.record import JudgedPoint
 from verify.nlp.model.intervals import Empty
 from verify.nlp.model.model import Model

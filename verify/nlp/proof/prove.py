@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.vector import Vector
 from verify.nlp.exact.jet import precise
 from verify.nlp.local.record import JudgedPoint
 from verify.nlp.local.verdict import violation_caveat
@@ -27,6 +26,7 @@ from verify.nlp.search.symbolic import program_of
 from verify.nlp.search.yardstick import Yardstick, bought, is_feasible, is_unconfirmed
 from verify.precision import precision
 from verify.progress import Progress
+from verify.vector import Vector
 from verify.verdicts import Verdict
 
 _NOTHING = Found(Proof(math.inf, 0, [Box()]), -math.inf, "tree", 0.0)

@@ -3,8 +3,8 @@
 import os
 from collections.abc import Mapping
 
-from models.errors import InputError
-from models.files.text import check_format, read_json
+from verify.errors import InputError
+from verify.files.text import check_format, read_json
 from verify.nlp.proof.checker.confirm import ModelRecheck, confirm
 from verify.nlp.proof.checker.statement import statement_of
 

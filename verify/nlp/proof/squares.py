@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from math import inf, isfinite
 
-from models.vector import Vector
 from verify.nlp.proof.checker.forms import ONE, Rejected, terms_in
 from verify.nlp.proof.checker.ledger import Ledger, Step
+from verify.vector import Vector
 
 _LOSS = 1e-9  # of the size, given up to make a singular form definite
 

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from models.solver.program import Program
-from models.vector import Vector
 from verify.nlp.proof.checker.boxes import Proof, Prover
 from verify.nlp.proof.effort import Effort
+from verify.solver.program import Program
+from verify.vector import Vector
 
 
 @dataclass(eq=False)

@@ -9,8 +9,7 @@ from itertools import count
 
 import numpy as np
 
-from models.limits import MAX_FILE_BYTES
-from models.vector import Vector
+from verify.limits import MAX_FILE_BYTES
 from verify.nlp.model.intervals import Empty
 from verify.nlp.proof.branching import Branching
 from verify.nlp.proof.chains import values_at
@@ -22,6 +21,7 @@ from verify.nlp.proof.cuts import Cuts
 from verify.nlp.proof.effort import OutOfTime
 from verify.nlp.proof.relaxation import Relaxation
 from verify.nlp.proof.task import Found, Task
+from verify.vector import Vector
 
 _ROUNDS_AT_ROOT, _ROUNDS = 30, 3
 _STEP_BYTES = 70  # in the file, at most

@@ -17,9 +17,8 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from models.errors import InputError
-from models.vector import Vector
 from verify import interrupts
+from verify.errors import InputError
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.inputs.pyomo_model import from_pyomo
 from verify.nlp.model.intervals import Empty
@@ -28,6 +27,7 @@ from verify.nlp.model.tape import CONSTANT
 from verify.nlp.scip.doubts import doubt
 from verify.nlp.search.starts import typical_scaling
 from verify.nlp.search.symbolic import program_of
+from verify.vector import Vector
 from verify.verdicts import GAP_TOLERANCE
 
 RESOLUTION = 1e-8  # SCIP's tolerance, in units of the objective's scale

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.vector import Vector
 from verify.nlp.local.kkt_point import polished
 from verify.nlp.local.record import JudgedPoint
 from verify.nlp.local.verdict import local_verdict
 from verify.nlp.search.refine import onto_the_limits, refined
 from verify.nlp.search.solver import End, Solver
+from verify.vector import Vector
 from verify.verdicts import Verdict
 
 _MOST_DESCENTS, _MOST_SOLVES = 8, 4

@@ -7,9 +7,6 @@ from typing import TypedDict
 
 import numpy as np
 
-from models.solver.ipopt import Ipopt
-from models.solver.program import Scaling
-from models.vector import Vector
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.record import Values
 from verify.nlp.model.intervals import Empty
@@ -17,6 +14,9 @@ from verify.nlp.model.model import Model, Objective, Variable
 from verify.nlp.model.ranges import propagate
 from verify.nlp.search.solver import End, Solver
 from verify.nlp.search.symbolic import program_of
+from verify.solver.ipopt import Ipopt
+from verify.solver.program import Scaling
+from verify.vector import Vector
 
 _MOST_TO_THIN = 20  # limits in a conflict, each of which is tried without
 

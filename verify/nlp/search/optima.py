@@ -7,7 +7,6 @@ from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from models.vector import Vector
 from verify.nlp.local.record import JudgedPoint
 from verify.nlp.local.verdict import gain_from_violation, is_optimal
 from verify.nlp.search.crew import Crew
@@ -18,6 +17,7 @@ from verify.nlp.search.starts import draw_starts
 from verify.nlp.search.unbounded import Unbounded, along_a_ray, towards_a_pole
 from verify.nlp.search.yardstick import Yardstick
 from verify.progress import Progress
+from verify.vector import Vector
 from verify.verdicts import Verdict
 
 _SAME_BEFORE_POLISH, _SAME = 1e-6, 1e-5

@@ -5,9 +5,9 @@ These are guesses, at a fraction of the cost of `kkt_point.polished`, which serv
 
 import numpy as np
 
-from models.vector import Vector
 from verify.nlp.local.algebra import Saddle, Triplets
 from verify.nlp.search.solver import End, Solver
+from verify.vector import Vector
 
 _MOST_CHANGES = 8  # of the set of limits that are held
 _MOST_DENSE = 50_000  # entries of the Jacobian

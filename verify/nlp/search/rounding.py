@@ -5,12 +5,12 @@ from decimal import Decimal
 
 import numpy as np
 
-from models.vector import Vector
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.kkt_point import polished
 from verify.nlp.local.record import JudgedPoint, Rounding
 from verify.nlp.local.verdict import is_optimal, local_verdict
 from verify.nlp.search.solver import Solver
+from verify.vector import Vector
 
 # A round number such as 0.01 or 2e9 more likely lost its trailing zeros than all but one digit.
 _FEWEST_DIGITS = 2

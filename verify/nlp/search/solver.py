@@ -7,10 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from models.solver import BuildName
-from models.solver.ipopt import Ipopt, Solve
-from models.solver.program import Program, Scaling
-from models.vector import Mask, Vector
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.algebra import finite, independent, normalised
 from verify.nlp.model.intervals import Empty, Interval
@@ -18,6 +14,10 @@ from verify.nlp.model.model import ROUNDING
 from verify.nlp.model.ranges import propagate
 from verify.nlp.search.starts import draw_starts, typical_scaling
 from verify.nlp.search.symbolic import program_of
+from verify.solver import BuildName
+from verify.solver.ipopt import Ipopt, Solve
+from verify.solver.program import Program, Scaling
+from verify.vector import Mask, Vector
 
 # IPOPT's own defaults, but for the bounds, which it must not relax.
 _PLAIN = {

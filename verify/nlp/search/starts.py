@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from models.solver.multistart import spread
-from models.solver.program import Program, Scaling
-from models.vector import Vector
 from verify.nlp.exact.standard_form import StandardForm
+from verify.solver.multistart import spread
+from verify.solver.program import Program, Scaling
+from verify.vector import Vector
 
 _WIDE = 1e4  # a range of more magnitudes than this is also sampled by order of magnitude
 

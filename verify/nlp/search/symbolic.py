@@ -5,8 +5,8 @@ from functools import partial, reduce
 import casadi as ca
 import numpy as np
 
-from models.solver.program import Program
 from verify.nlp.model.model import Model
+from verify.solver.program import Program
 
 _binary, _unary = ca.SX.binary, ca.SX.unary  # the operators take five times as long
 _RELATIONS = {"<": ca.OP_LT, "<=": ca.OP_LE, "==": ca.OP_EQ}

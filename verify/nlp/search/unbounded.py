@@ -7,7 +7,6 @@ from typing import TypedDict
 
 import numpy as np
 
-from models.vector import Vector
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.record import Values
 from verify.nlp.local.restore import moved, restore
@@ -15,6 +14,7 @@ from verify.nlp.model import intervals
 from verify.nlp.model.intervals import EVERYTHING, Empty, Interval, add, multiply, power, scale
 from verify.nlp.model.ranges import image, propagate
 from verify.nlp.search.solver import End, Solver
+from verify.vector import Vector
 
 _STILL = (0.0, 0.0)
 _REACHES = ([0.0, *10.0 ** np.arange(13)], 10.0 ** np.arange(16, 150, 4))  # in sizes, along a ray

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from models.solver.program import Program
-from models.vector import Vector
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.record import JudgedPoint
 from verify.nlp.local.verdict import gain_from_violation
 from verify.nlp.search.starts import typical_scaling
+from verify.solver.program import Program
+from verify.vector import Vector
 from verify.verdicts import Verdict
 
 _ZERO = 1e-9  # of the objective's least change: an optimum below this has no relative gap

@@ -7,8 +7,8 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
-from models.vector import Vector
 from verify.paper.experiments.sweep import SweepRow
+from verify.vector import Vector
 
 RESAMPLES = 2000
 Averaged = Literal["objective", "gap", "limit_gap", "iterations"]

@@ -2,9 +2,8 @@
 
 from models.allocation import Allocation
 from models.feasibility import obstacle
-from models.files.text import FORMAT
 from models.problem import Problem
-from models.solver import BuildName
+from verify.files.text import FORMAT
 from verify.paper.judge import Judgement, judge
 from verify.paper.points.assess import Assessment, Reference, assess, measure
 from verify.paper.points.point_records import (
@@ -15,6 +14,7 @@ from verify.paper.points.residuals import kkt_residuals
 from verify.paper.points.rounding import explain_by_rounding
 from verify.paper.proof.certify import certify
 from verify.paper.proof.sensitivity import gains
+from verify.solver import BuildName
 from verify.verdicts import Tolerances, Verdict
 
 

@@ -8,11 +8,11 @@ from models.allocation import PER_DEVICE, PHASES, Allocation
 from models.feasibility import restore
 from models.problem import Problem
 from models.reference.optimum import ConvexForm
-from models.solver import BuildName
-from models.vector import Numeric
 from verify.paper.judge import Judgement, judge
 from verify.paper.points.assess import Reference, measure
 from verify.paper.points.point_records import RoundingRecord
+from verify.solver import BuildName
+from verify.vector import Numeric
 from verify.verdicts import Tolerances
 
 # A table gives the four times alike, and each other quantity in a way of its own.

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from typing import Final, Literal, NotRequired, TypedDict
 
 from models.choices import Access, BlockingKey, PptRule, Scheme
-from models.errors import InputError
-from models.files.text import Parsed, check_format
-from models.limits import MAX_DEVICES
+from verify.errors import InputError
+from verify.files.text import Parsed, check_format
+from verify.limits import MAX_DEVICES
 
 Resource = Literal[
     "power_budget",

@@ -7,12 +7,10 @@ import numpy as np
 
 from models.allocation import Allocation
 from models.feasibility import obstacle, plain_point, restore
-from models.files.text import FORMAT
 from models.network import Network
 from models.problem import Problem
 from models.reference.optimum import STRATEGIES, ConvexForm, Optimum
-from models.solver import BuildName
-from models.vector import Vector
+from verify.files.text import FORMAT
 from verify.paper.proof.balls import Rejected
 from verify.paper.proof.certificate import (
     Certificate,
@@ -25,6 +23,8 @@ from verify.paper.proof.certificate import (
 )
 from verify.paper.proof.recheck import proven_bounds
 from verify.paper.proof.sensitivity import gains
+from verify.solver import BuildName
+from verify.vector import Vector
 
 TARGET_GAP = 1e-7
 

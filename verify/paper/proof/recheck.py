@@ -8,7 +8,7 @@ from typing import NotRequired
 from flint import arb
 
 from models.choices import BlockingKey
-from models.files.text import FORMAT, read_json
+from verify.files.text import FORMAT, read_json
 from verify.paper.proof.balls import Instance, Rejected, require
 from verify.paper.proof.certificate import (
     SHARED_MULTIPLIERS,

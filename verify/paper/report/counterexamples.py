@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.vector import Vector
+from verify.vector import Vector
 
 SAMPLES = 100_000
 _NOISE = 1e-12

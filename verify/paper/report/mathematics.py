@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.vector import Numeric, Vector
 from verify.paper.report.counterexamples import SAMPLES, chord_in_words, violate, violate_convexity
 from verify.paper.report.rules import ClaimVerdict
+from verify.vector import Numeric, Vector
 
 Sides = tuple[Vector, Vector]
 _SLIPS = ("accuracy-bound-concave", "rate-convex")

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from models.choices import SCHEMES
-from models.vector import Vector
 from verify.paper.experiments.statistics import Grid, RowFigure, estimate, mean, reduction, saving
 from verify.paper.report.rules import Finding, number_agrees, ordering_agrees, trend_agrees
+from verify.vector import Vector
 
 BASELINES = {
     "ftd": "fixed training data (FTD)",

@@ -18,12 +18,12 @@ import numpy as np
 from models.choices import SCHEMES
 from models.inputs.draws import draw_network
 from models.inputs.scenario import Scenario
-from models.vector import Vector
 from verify.paper.experiments.statistics import Bracketed, Estimate, Grid, estimate, mean, reduction
 from verify.paper.experiments.sweep import Series, Sweep, SweepRow
 from verify.paper.method_options import START_RULES
 from verify.paper.report.measured import CLAIMS, Evidence
 from verify.paper.runs.case import Case
+from verify.vector import Vector
 
 FITTED = {scheme: f"gain-{scheme}-power-budget" for scheme in ("ftd", "ppt", "fla", "eba")}
 # Savings in seconds are not among them: the unstated a could match any one.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TypedDict
 
 from models.choices import SCHEMES
-from models.files.text import Parsed
+from verify.files.text import Parsed
 from verify.paper.experiments.sweep import Series, Sweep
 from verify.paper.report import nu_scan, start_study
 from verify.paper.runs.case import Case

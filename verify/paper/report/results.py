@@ -5,8 +5,8 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from models.choices import SCHEMES
-from models.files.text import FORMAT
 from verify import __version__
+from verify.files.text import FORMAT
 from verify.output.files import strict
 from verify.paper.experiments.statistics import Grid
 from verify.paper.experiments.summary import summarise

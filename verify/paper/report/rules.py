@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
-from models.vector import Vector
 from verify.paper.experiments.statistics import Estimate, EstimateRecord, estimate
+from verify.vector import Vector
 
 # For the paper's own sampling error, and for sweep ranges that it does not state.
 ALLOWANCE = 0.1

@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 from scipy.interpolate import CubicSpline
 
 from models.choices import ACCESSES
-from models.vector import Vector
 from verify.output.figures import PANEL, STYLES, finish
 from verify.output.tables import MISSING, Table, counted
 from verify.paper.report.gap_dependence import feasible
 from verify.paper.report.start_study import NEAR, WAYS, Cell, Picture, StartStudy, Way, usual_size
 from verify.paper.runs.comparison import Spread
 from verify.paper.views.shared import gap_percent
+from verify.vector import Vector
 
 _ALTERNATING, _TWO_TIMESCALES = WAYS[:2], WAYS[2:4]
 

@@ -8,12 +8,12 @@ from models.choices import Access, Scheme
 from models.inputs.draws import draw_network
 from models.inputs.scenario import Scenario
 from models.problem import Problem
-from models.solver import DEFAULT_STARTS, BuildName
 from verify.paper.method_options import DEFAULT_ITERATIONS, METHODS, PAPER_EPSILON, Schedule
 from verify.paper.runs.run_records import (
     CaseLabels,
 )
 from verify.paper.runs.starts import Start
+from verify.solver import DEFAULT_STARTS, BuildName
 from verify.verdicts import DEFAULT_TOLERANCES, Tolerances
 
 

@@ -7,9 +7,9 @@ from statistics import median
 from typing import TypedDict
 
 from models.choices import Access
-from models.files.text import FORMAT
 from models.inputs.scenario import ScenarioRecord
 from models.inputs.slips import warn
+from verify.files.text import FORMAT
 from verify.paper.method_options import Schedule
 from verify.paper.runs import starts
 from verify.paper.runs.assumptions import assumptions

@@ -7,7 +7,6 @@ from typing import Literal
 
 from models.problem import Problem
 from models.reference.many_starts import solve_from_many_starts
-from models.solver.multistart import group
 from sca.start import frugal_start
 from verify.paper.judge import Judgement, judge
 from verify.paper.proof.certify import Certified
@@ -17,6 +16,7 @@ from verify.paper.runs.run_records import (
     MethodDetails,
 )
 from verify.paper.runs.starts import GivenStart, fitted
+from verify.solver.multistart import group
 
 _SAME_OPTIMUM = 1e-6
 _CLEANLY_FEASIBLE = 1e-9

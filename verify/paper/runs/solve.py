@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from models.feasibility import obstacle
 from models.problem import Problem
-from models.solver import builds
 from verify.paper.judge import Judgement
 from verify.paper.points.assess import Assessment, Reference, assess, measure
 from verify.paper.points.point_records import (
@@ -22,6 +21,7 @@ from verify.paper.runs.run_records import (
     MethodRun,
     SoughtVerdict,
 )
+from verify.solver import builds
 from verify.verdicts import Tolerances, Verdict
 
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from models.allocation import PHASES, Allocation
 from models.choices import Access
-from models.errors import InputError
 from models.feasibility import restore
 from models.inputs.draws import draw_network
 from models.inputs.scenario import Scenario
 from models.inputs.slips import warn
 from models.problem import Problem
+from verify.errors import InputError
 from verify.paper.judge import judge
 from verify.paper.method_options import PATH_METHODS, START_RULES, Schedule, StartRule
 

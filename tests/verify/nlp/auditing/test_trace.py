@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy.io import savemat
 
-from models.errors import InputError, InputWarning
+from verify.errors import InputError, InputWarning
 from verify.nlp import audit
 from verify.nlp.auditing.trace_file import read_trace
 from verify.nlp.inputs.loading import load

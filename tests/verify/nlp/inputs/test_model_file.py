@@ -5,7 +5,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 import pytest
 
-from models.errors import InputError, InputWarning
+from verify.errors import InputError, InputWarning
 from verify.nlp.inputs.loading import is_model_file, load
 from verify.nlp.inputs.model_file import running, split_reference
 
@@ -25,7 +25,7 @@ a.x = pyo.Var(initialize=lambda m: m.goal)
 a.cost = pyo.Objective(rule=lambda m: (m.x - m.goal) ** 2)
 """
 
-pytestmark = pytest.mark.filterwarnings("error::models.errors.InputWarning")
+pytestmark = pytest.mark.filterwarnings("error::verify.errors.InputWarning")
 
 
 @pytest.fixture
@@ -44,9 +44,9 @@ def test_the_file_may_have_a_package_called_models(centre, tmp_path, marker):
     (tmp_path / "models").mkdir()
     (tmp_path / "models" / marker).touch()
     (tmp_path / "models" / "errors.py").write_text("CENTRE = 7.5")
-    ours = sys.modules["models.errors"]
+    ours = sys.modules["models"]
     assert centre("from models.errors import CENTRE\nm = build(CENTRE)") == 7.5
-    assert sys.modules["models.errors"] is ours
+    assert sys.modules["models"] is ours
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,13 @@ import warnings
 import pyomo.environ as pyo
 import pytest
 
-from models.errors import InputError, InputWarning
 from tests.verify.nlp.inputs.values import values
+from verify.errors import InputError, InputWarning
 from verify.nlp import check_point
 from verify.nlp.inputs.loading import load
 from verify.nlp.inputs.point import point_vector
 
-pytestmark = pytest.mark.filterwarnings("error::models.errors.InputWarning")
+pytestmark = pytest.mark.filterwarnings("error::verify.errors.InputWarning")
 
 
 def text_of(objective, before="", line2="2 0 1 0 0 0", line7="0 0 0 0 0", bounds="3\n3", defined=0):

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy.io import savemat
 
-from models.errors import InputError, InputWarning
+from verify.errors import InputError, InputWarning
 from verify.nlp import check_point
 
 GOOD = {"m[1,a]": 1, "m[1,b]": 2, "m[2,a]": 3, "m[2,b]": 4, "part.y": 5}
@@ -103,7 +103,7 @@ VECTOR = {"x[0]": 1, "x[1]": 2, "y": 5}
         "variable,index,value\nx,1,2\nx,0,1\ny,,5",
     ],
 )
-@pytest.mark.filterwarnings("error::models.errors.InputWarning")
+@pytest.mark.filterwarnings("error::verify.errors.InputWarning")
 def test_a_table(vector, tmp_path, text):
     (tmp_path / "p.csv").write_text(text)
     assert check_point(vector, tmp_path / "p.csv")["values"] == VECTOR

@@ -1,6 +1,6 @@
 import pytest
 
-from models.errors import InputError
+from verify.errors import InputError
 from verify.nlp import check_point
 
 OPTIMUM = {"x[1]": 1, "x[2]": 2, "x[3]": 3, "y": 0}

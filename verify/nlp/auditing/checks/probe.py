@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.vector import Mask, Vector
 from verify.nlp.auditing.gauge import Gauge
 from verify.nlp.auditing.layout import Places
 from verify.nlp.auditing.step.anchor import anchored, slopes
 from verify.nlp.auditing.step.built import BuiltStep, StepFailed
 from verify.nlp.auditing.step.conic import Answer, Cones, Conic, with_rows
 from verify.nlp.auditing.study import UserFunction
+from verify.vector import Mask, Vector
 
 ACCURATE = 1e-8  # a solver's error, below which its optimal value is used
 _NO_LEVEL = 1e30  # Clarabel drops such a row

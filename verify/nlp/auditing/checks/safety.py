@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models.vector import Vector
 from verify.nlp.auditing.checks.probe import Probe
 from verify.nlp.auditing.record import Counterexample
 from verify.nlp.auditing.step.built import StepFailed
+from verify.vector import Vector
 
 _CLEAR = 10  # times the tolerance
 _AMPLIFIED = 1e4  # what a residual in the step might grow to in the model

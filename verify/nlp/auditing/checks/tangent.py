@@ -12,11 +12,11 @@ from functools import partial
 
 import numpy as np
 
-from models.vector import Vector
 from verify.nlp.auditing.checks.probe import ACCURATE, Probe
 from verify.nlp.auditing.record import Counterexample
 from verify.nlp.auditing.step.built import StepFailed
 from verify.nlp.auditing.step.conic import with_rows
+from verify.vector import Vector
 
 _LARGE, _MIDDLE, _SMALL = 1e-3, 1e-4, 1e-5  # the moves
 _CLEAR = 1e-3  # a slope, as a share of the steepest

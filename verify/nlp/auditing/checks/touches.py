@@ -6,12 +6,12 @@ from itertools import islice
 
 import numpy as np
 
-from models.errors import InputError
-from models.vector import Vector
+from verify.errors import InputError
 from verify.nlp.auditing.checks.probe import Probe
 from verify.nlp.auditing.points import is_off_bounds, off_bounds, restored
 from verify.nlp.auditing.record import Counterexample
 from verify.nlp.auditing.step.built import StepFailed
+from verify.vector import Vector
 
 _CLEAR = 1e-5  # far above a solver's error, and above a margin such as x ≤ 1 − 1e-6
 

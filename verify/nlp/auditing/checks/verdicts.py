@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from models.errors import InputError
-from models.vector import Vector
+from verify.errors import InputError
 from verify.nlp.auditing.checks.probe import Probe
 from verify.nlp.auditing.checks.safety import descends, feasible
 from verify.nlp.auditing.checks.tangent import tangent
@@ -14,6 +13,7 @@ from verify.nlp.auditing.gauge import Gauge
 from verify.nlp.auditing.record import CHECKS, Check, CheckName, untested
 from verify.nlp.auditing.step.built import StepFailed
 from verify.nlp.auditing.study import UserFunction
+from verify.vector import Vector
 
 _SEARCHES = dict(zip(CHECKS, (touches, feasible, descends, tangent), strict=True))
 _FEWEST_POINTS = 3  # at which a search must get through, for a pass

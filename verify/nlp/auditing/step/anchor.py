@@ -11,11 +11,11 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 
-from models.vector import Mask, Vector
 from verify.nlp.auditing.layout import GAP, Places
 from verify.nlp.auditing.step.built import BuiltStep
 from verify.nlp.auditing.step.coordinates import spread_of
 from verify.nlp.local.algebra import finite
+from verify.vector import Mask, Vector
 
 Function = Callable[[Vector], Vector]
 _DECADES = np.arange(-33.0, 34, 3)

@@ -11,13 +11,13 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.lin_ops.lin_utils import ID_COUNTER
 
-from models.errors import InputError
-from models.files.text import quoted
-from models.vector import Mask, Vector
+from verify.errors import InputError
+from verify.files.text import quoted
 from verify.nlp.auditing.layout import GAP, Layout, Places
 from verify.nlp.auditing.step.coordinates import Coordinates, Memo, is_equality, nudged, spread
 from verify.nlp.auditing.study import UserFunction
 from verify.nlp.inputs.names import closest
+from verify.vector import Mask, Vector
 
 _UNSUPPORTED = ("boolean", "integer", "diag", "sparsity", "imag")
 

@@ -14,11 +14,11 @@ import numpy as np
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 from scipy import sparse
 
-from models.vector import Mask, Vector
 from verify.nlp.auditing.layout import Places
 from verify.nlp.auditing.step.anchor import Anchor
 from verify.nlp.auditing.step.built import BuiltStep, StepFailed
 from verify.nlp.auditing.step.rescale import Rescaled
+from verify.vector import Mask, Vector
 
 _ACCURACY = 1e-10
 _OUTCOMES = {

@@ -11,8 +11,8 @@ from cvxpy.atoms.geo_mean import GeoMean
 from cvxpy.constraints import PSD, Equality, Inequality, NonNeg, NonPos, Zero
 from scipy import sparse
 
-from models.vector import Vector
 from verify.nlp.auditing.layout import Places
+from verify.vector import Vector
 
 Memo = dict[int, Any]  # the value of each node of the expressions, by the node's id
 _NUDGE = 1e-2

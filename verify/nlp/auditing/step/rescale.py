@@ -15,11 +15,11 @@ from cvxpy.atoms.geo_mean import GeoMean
 from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
 
-from models.vector import Vector
 from verify.nlp.auditing.layout import Places
 from verify.nlp.auditing.step.anchor import Anchor
 from verify.nlp.auditing.step.built import BuiltStep, StepFailed
 from verify.nlp.auditing.step.coordinates import Memo, nudged, spread
+from verify.vector import Vector
 
 _HOMOGENEOUS = (  # f(x) = s·f(x/s)
     *(Pnorm, cp.norm1, cp.norm_inf, cp.normNuc, cp.sigma_max, cp.lambda_max),

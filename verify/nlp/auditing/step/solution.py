@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.vector import Mask, Vector
 from verify.nlp.auditing.step.anchor import Anchor, anchored
 from verify.nlp.auditing.step.built import BuiltStep, StepFailed
 from verify.nlp.auditing.step.conic import Answer, Conic
+from verify.vector import Mask, Vector
 
 _GOOD, _USABLE = 1e-8, 1e-5  # relative errors
 

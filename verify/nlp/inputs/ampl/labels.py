@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
-from models.errors import InputError
-from models.files.text import quoted, read_text
+from verify.errors import InputError
+from verify.files.text import quoted, read_text
 from verify.nlp.model.model import Array
 
 _LABEL = re.compile(r"""\s*('[^']*'|"[^"]*"|[^,]+)""")

@@ -6,7 +6,7 @@ import struct
 from abc import ABC, abstractmethod
 from typing import Any
 
-from models.files.text import quoted
+from verify.files.text import quoted
 from verify.nlp.inputs.ampl.operators import COUNTED, LEFT_OUT, OPERATORS, Operator, Token
 from verify.nlp.model.tape import MAX_NODES, TooLarge
 

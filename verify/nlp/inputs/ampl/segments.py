@@ -7,9 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from models.errors import InputError
-from models.files.text import decode, quoted, read_bytes
-from models.limits import MAX_FILE_BYTES
+from verify.errors import InputError
+from verify.files.text import decode, quoted, read_bytes
+from verify.limits import MAX_FILE_BYTES
 from verify.nlp.inputs.ampl.operators import Token
 from verify.nlp.inputs.ampl.records import Binary, Damaged, LeftOut, Records, Text, finite
 from verify.nlp.model.model import MAX_CONSTRAINTS

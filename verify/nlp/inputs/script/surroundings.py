@@ -9,7 +9,7 @@ from importlib.util import module_from_spec
 from pathlib import Path
 from types import ModuleType
 
-from models.errors import InputError
+from verify.errors import InputError
 
 MODULE = "user_model"  # not __main__, whose block runs only if the model is found nowhere else
 _OUR_PACKAGES = ("models", "sca", "verify")

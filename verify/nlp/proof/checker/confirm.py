@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from math import inf
 from typing import TypedDict
 
-from models.errors import InputError
-from models.files.text import FORMAT
+from verify.errors import InputError
+from verify.files.text import FORMAT
 from verify.nlp.model.model import Broken
 from verify.nlp.proof.checker.boxes import Prover
 from verify.nlp.proof.checker.forms import PRECISION, Rejected, require

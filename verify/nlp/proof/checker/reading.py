@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from math import inf, isfinite
 from typing import NamedTuple, NoReturn, TypeVar
 
-from models.errors import InputError
-from models.files.text import FORMAT
+from verify.errors import InputError
+from verify.files.text import FORMAT
 from verify.nlp.model.model import MAX_CONSTRAINTS
 from verify.nlp.model.tape import MAX_NODES, MAX_VARIABLES, Node
 from verify.nlp.proof.checker.boxes import Box, Proof

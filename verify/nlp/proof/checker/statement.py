@@ -6,7 +6,7 @@ from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
-from models.errors import InputError
+from verify.errors import InputError
 from verify.nlp.model.intervals import EVERYTHING, Empty, Interval
 from verify.nlp.model.model import Model
 from verify.nlp.model.ranges import image

@@ -10,7 +10,7 @@ import unicodedata
 from decimal import Context, Decimal
 from functools import lru_cache
 
-from models.files.text import Parsed, quoted
+from verify.files.text import Parsed, quoted
 
 # Decimal arithmetic makes "28.1 kbit" the very float that 28100 is. Overflow gives infinity.
 _EXACT = Context(prec=34, traps=[])

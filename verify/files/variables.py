@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from models.errors import InputError
-from models.files.archives import ZIP_MARK
-from models.files.arrays import NPY_MARK, read_npz
-from models.files.matlab import parse_mat
-from models.files.sheets import TABLE_SUFFIXES, readings
-from models.files.text import Parsed, checked, mark_repeats, parse_mapping, quoted, read_bytes
-from models.files.value_tables import Column, Pairs, layouts
+from verify.errors import InputError
+from verify.files.archives import ZIP_MARK
+from verify.files.arrays import NPY_MARK, read_npz
+from verify.files.matlab import parse_mat
+from verify.files.sheets import TABLE_SUFFIXES, readings
+from verify.files.text import Parsed, checked, mark_repeats, parse_mapping, quoted, read_bytes
+from verify.files.value_tables import Column, Pairs, layouts
 
 # x[1], x(1), and x_1, x.1 or x1, as MATLAB and R title the columns of a vector.
 _ENTRY = re.compile(r"(.+?)(?:[\[(]([^][()]+)[])]|[_. ]?(\d{1,9}))")

@@ -2,8 +2,8 @@ import casadi as ca
 import pyomo.core as pyo
 import pytest
 
-from models.errors import InputError
-from models.solver.translate import Translator
+from verify.errors import InputError
+from verify.solver.translate import Translator
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from models.files.units import restate, to_si
+from verify.files.units import restate, to_si
 
 
 @pytest.mark.parametrize(

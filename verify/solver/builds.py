@@ -11,10 +11,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from models.errors import InputError
-from models.solver import BuildName
-from models.solver.program import Buffered, Program
-from models.vector import Vector
+from verify.errors import InputError
+from verify.solver import BuildName
+from verify.solver.program import Buffered, Program
+from verify.vector import Vector
 
 # IPOPT's ApplicationReturnStatus. CasADi reports these names, cyipopt the numbers.
 _STATUS_NAMES = {

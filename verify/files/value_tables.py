@@ -11,11 +11,11 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from models.errors import InputError
-from models.files import units
-from models.files.cells import Line, decimal_mark, is_missing, is_number
-from models.files.sheets import Reading, Sheet, under_header
-from models.files.text import Parsed
+from verify.errors import InputError
+from verify.files import units
+from verify.files.cells import Line, decimal_mark, is_missing, is_number
+from verify.files.sheets import Reading, Sheet, under_header
+from verify.files.text import Parsed
 
 Pairs = list[tuple[str, Parsed]]
 

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from models.vector import Vector
+from verify.vector import Vector
 
 _DENSE_ROW = 32
 

@@ -20,10 +20,10 @@ from openpyxl.utils import range_boundaries
 from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 from openpyxl.xml.constants import SHARED_STRINGS
 
-from models.errors import InputError
-from models.files.archives import Archive
-from models.files.cells import Line, Look, is_number
-from models.files.text import Parsed
+from verify.errors import InputError
+from verify.files.archives import Archive
+from verify.files.cells import Line, Look, is_number
+from verify.files.text import Parsed
 
 _FIRST_CUSTOM_FORMAT = 164
 _TRUE = ("1", "true")

@@ -5,7 +5,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from models.files.text import MAX_UNPACKED_BYTES, too_large_unpacked
+from verify.files.text import MAX_UNPACKED_BYTES, too_large_unpacked
 
 ZIP_MARK = b"PK\x03\x04"
 

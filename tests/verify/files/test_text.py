@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from models.errors import InputError, InputWarning
-from models.files import text as files
-from models.files.text import read_json, read_mapping, read_text
-from models.limits import MAX_FILE_BYTES
+from verify.errors import InputError, InputWarning
+from verify.files import text as files
+from verify.files.text import read_json, read_mapping, read_text
+from verify.limits import MAX_FILE_BYTES
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
@@ -77,7 +77,7 @@ def test_a_pipe_has_the_same_limit(tmp_path, monkeypatch):
 def test_heavy_libraries_wait_until_they_are_needed():
     script = """
 import sys
-import models.files.text
+import verify.files.text
 assert not {"numpy", "pydantic"} & set(sys.modules)
 import models.inputs.allocations, models.inputs.draws, models.inputs.loading
 assert not {"scipy", "openpyxl", "pyomo", "casadi", "cvxpy"} & set(sys.modules)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from models.errors import InputError
-from models.solver.program import Program
-from models.solver.translate import Translator
-from models.vector import Vector
+from verify.errors import InputError
+from verify.solver.program import Program
+from verify.solver.translate import Translator
+from verify.vector import Vector
 
 
 class PyomoProgram(Program):

@@ -4,12 +4,12 @@ import numpy as np
 import pyomo.core as pyo
 import pytest
 
-from models.errors import InputError
-from models.solver import builds
-from models.solver.ipopt import Ipopt
-from models.solver.multistart import group, spread
-from models.solver.program import Scaling
-from models.solver.pyomo_program import PyomoProgram
+from verify.errors import InputError
+from verify.solver import builds
+from verify.solver.ipopt import Ipopt
+from verify.solver.multistart import group, spread
+from verify.solver.program import Scaling
+from verify.solver.pyomo_program import PyomoProgram
 
 
 @pytest.fixture(params=["cyipopt", "casadi"])

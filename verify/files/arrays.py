@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
-from models.errors import InputError
-from models.files.archives import Archive
-from models.files.text import Parsed
+from verify.errors import InputError
+from verify.files.archives import Archive
+from verify.files.text import Parsed
 
 MAX_ARRAYS = 100_000
 MAX_VALUES = 2_000_000

@@ -11,7 +11,7 @@ from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor, identify_variables
 
-from models.errors import InputError
+from verify.errors import InputError
 
 _SMOOTH_FUNCTIONS = frozenset(
     {"exp", "log", "log10", "sqrt"}

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from models.solver import builds
-from models.solver.program import Program, Scaling
-from models.vector import Vector
+from verify.solver import builds
+from verify.solver.program import Program, Scaling
+from verify.vector import Vector
 
 _OPTIONS = {
     "print_level": 0,

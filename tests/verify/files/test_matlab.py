@@ -8,8 +8,8 @@ import pytest
 from scipy.io import savemat
 from scipy.sparse import csc_array
 
-from models.errors import InputError, InputWarning
-from models.files.variables import read_variables
+from verify.errors import InputError, InputWarning
+from verify.files.variables import read_variables
 
 VARIABLES = {"P": [1.5, 2.0], "p": np.array([[3], [4]], np.uint8), "eta": 0.3, "m": np.eye(2)}
 PLAIN = {"P": [1.5, 2.0], "p": [3.0, 4.0], "eta": 0.3, "m": [[1.0, 0.0], [0.0, 1.0]]}

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from models.errors import InputError
-from models.files.arrays import MAX_ARRAYS, MAX_VALUES, plain, too_many_values
-from models.files.text import MAX_UNPACKED_BYTES, Parsed, too_large_unpacked
-from models.limits import MAX_NESTING
+from verify.errors import InputError
+from verify.files.arrays import MAX_ARRAYS, MAX_VALUES, plain, too_many_values
+from verify.files.text import MAX_UNPACKED_BYTES, Parsed, too_large_unpacked
+from verify.limits import MAX_NESTING
 
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}

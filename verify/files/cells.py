@@ -6,9 +6,9 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple
 
-from models.errors import InputError
-from models.files import units
-from models.files.text import Parsed
+from verify.errors import InputError
+from verify.files import units
+from verify.files.text import Parsed
 
 MAX_CELLS = 1_000_000
 

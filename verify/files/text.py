@@ -16,8 +16,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from models.errors import InputError, InputWarning
-from models.limits import MAX_FILE_BYTES, MAX_NESTING
+from verify.errors import InputError, InputWarning
+from verify.limits import MAX_FILE_BYTES, MAX_NESTING
 
 Parsed = Any  # what json, tomllib or another reader of files returned, before it is validated
 

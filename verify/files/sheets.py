@@ -8,10 +8,10 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from models.errors import InputError
-from models.files.archives import ZIP_MARK
-from models.files.cells import MAX_CELLS, Line, filled_lines, is_number, too_many_cells
-from models.files.text import Parsed, decode, quoted, read_bytes
+from verify.errors import InputError
+from verify.files.archives import ZIP_MARK
+from verify.files.cells import MAX_CELLS, Line, filled_lines, is_number, too_many_cells
+from verify.files.text import Parsed, decode, quoted, read_bytes
 
 MAX_TITLE_ROWS = 50
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -47,7 +47,7 @@ class Reading:
             if (enough := enough - (not line.is_marked)) <= 0:
                 break
         if self.merged:
-            from models.files.workbooks import spread_merged
+            from verify.files.workbooks import spread_merged
 
             spread_merged(lines, self.merged)
         return Sheet(self.source, lines, self.delimiter)
@@ -58,7 +58,7 @@ def readings(data: bytes, path: str | Path) -> list[Reading]:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or encrypted workbook. Save it as plain xlsx or CSV.")
     if data.startswith(ZIP_MARK):
-        from models.files.workbooks import Workbook
+        from verify.files.workbooks import Workbook
 
         book, sheets = Workbook(data, path), []
         for name in book.visible_sheets:

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from models.vector import Vector
+from verify.vector import Vector
 
 T = TypeVar("T")
 
