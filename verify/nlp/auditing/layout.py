@@ -16,9 +16,9 @@ class Layout:
 
     def __init__(self, model: Model) -> None:
         self.free = len(model.variables)
-        variables = [*model.variables, *(aside.variable for aside in model.aside)]
+        variables = [*model.variables, *(each.variable for each in model.eliminated)]
         self.names = [variable.name for variable in variables]
-        self.is_fixed = np.array([False] * self.free + [aside.is_fixed for aside in model.aside])
+        self.is_fixed = np.array([False] * self.free + [each.is_fixed for each in model.eliminated])
         self._aside = np.array(
             [np.clip(np.nan_to_num(v.initial), v.lower, v.upper) for v in variables[self.free :]]
         )

@@ -18,7 +18,9 @@ from verify.precision import precision
 from verify.vector import Vector
 
 EPSILON = float(np.finfo(float).eps)
-BLUR = 2.0**-48  # how far, relatively, a constant may lie from the number that was meant
+CONSTANT_ROUNDING = (
+    2.0**-48
+)  # how far, relatively, a constant may lie from the number that was meant
 precise = precision(384)
 
 _ZERO, _ONE, _TWO = arb(0), arb(1), arb(2)
@@ -42,33 +44,33 @@ _DERIVATIVES: dict[str, Callable[[arb, arb], tuple[arb, arb]]] = {
 }
 
 
-class Ball(NamedTuple):
+class Enclosure(NamedTuple):
     """Vectors or sparse matrices of floats. The truth lies in mid ± radius, entry by entry."""
 
     mid: Any
     radius: Any
 
-    def part(self, index: Any) -> "Ball":
-        return Ball(self.mid[index], self.radius[index])
+    def part(self, index: Any) -> "Enclosure":
+        return Enclosure(self.mid[index], self.radius[index])
 
 
-def rounded(balls: Sequence[arb]) -> Ball:
+def rounded(balls: Sequence[arb]) -> Enclosure:
     mid = np.fromiter(map(float, balls), float, len(balls))
     radius = np.fromiter(map(float, map(arb.rad, balls)), float, len(balls)) + 1e-300
     for place in np.flatnonzero(mid == 0).tolist():
         radius[place] *= not balls[place].is_zero()
     if not np.isfinite(mid + radius).all():
         mid[[not ball.is_finite() for ball in balls] | np.isinf(mid)] = math.nan
-    return Ball(mid, radius + EPSILON * (radius + abs(mid)))
+    return Enclosure(mid, radius + EPSILON * (radius + abs(mid)))
 
 
-def constants(tape: Tape, blur: float) -> list[Any]:
+def constants(tape: Tape, rounding: float) -> list[Any]:
     """Each node's numbers as balls. Those with a short binary form, like 3 or 0.25, are exact."""
 
     @cache
     def ball(number: float) -> arb:
         is_short = (math.frexp(number)[0] * 2**32).is_integer()
-        return _ONE if number == 1 else arb(number, 0 if is_short else blur * abs(number))
+        return _ONE if number == 1 else arb(number, 0 if is_short else rounding * abs(number))
 
     return [
         list(map(ball, data)) if name == "sum" else ball(data) if name == "constant" else data
@@ -111,30 +113,30 @@ def _piece(operation: str, given: list[arb], relation: str) -> tuple[arb, tuple[
     return given[1].union(given[2]) if first.is_finite() else first, None
 
 
-class Layout(NamedTuple):
+class Outputs(NamedTuple):
     tape: Tape
     cost: int
     rows: list[int]
     differentiated: set[int]  # the nodes whose gradients a row or a nonlinear operation needs
 
     @staticmethod
-    def of(tape: Tape, cost: int, rows: list[int]) -> "Layout":
+    def of(tape: Tape, cost: int, rows: list[int]) -> "Outputs":
         needed = set(rows)
         for place in range(len(tape.nodes) - 1, -1, -1):
             operation, arguments, _ = tape.nodes[place]
             if place in needed or operation != "sum":
                 needed.update(arguments)
-        return Layout(tape, cost, rows, needed)
+        return Outputs(tape, cost, rows, needed)
 
 
 class Jet:
     """The cost and the rows, at a point or over a box. Derivatives are made when first asked."""
 
     @precise
-    def __init__(self, layout: Layout, numbers: list[Any], box: Sequence[arb]) -> None:
-        self._tape, self._cost, self._rows, self._differentiated = tape, cost, _, _ = layout
+    def __init__(self, outputs: Outputs, numbers: list[Any], box: Sequence[arb]) -> None:
+        self._tape, self._cost, self._rows, self._differentiated = tape, cost, _, _ = outputs
         self._numbers = numbers
-        self._hessians: dict[bytes, Ball] = {}
+        self._hessians: dict[bytes, Enclosure] = {}
         values: list[arb] = []
         for (operation, arguments, _), data in zip(tape.nodes, numbers, strict=True):
             if operation == "sum":
@@ -159,7 +161,7 @@ class Jet:
         self.values, self.cost = values, values[cost]
 
     @cached_property
-    def rows(self) -> Ball:
+    def rows(self) -> Enclosure:
         return rounded([self.values[place] for place in self._rows])
 
     @property
@@ -178,19 +180,19 @@ class Jet:
         ]
 
     @cached_property
-    def gradient(self) -> Ball:
+    def gradient(self) -> Enclosure:
         return self.lagrangian_gradient(np.zeros(len(self._rows)))
 
     @cached_property
-    def jacobian(self) -> Ball:
+    def jacobian(self) -> Enclosure:
         return self.stacked(self._rows)
 
-    def lagrangian_gradient(self, multipliers: Vector, radii: Vector | None = None) -> Ball:
+    def lagrangian_gradient(self, multipliers: Vector, radii: Vector | None = None) -> Enclosure:
         """Of cost + multipliers·rows. The terms cancel before anything is rounded to a float."""
         adjoints = self._adjoints(multipliers, radii)
         return rounded([adjoints.get(place, _ZERO) for place in self._tape.variable_nodes])
 
-    def hessian(self, multipliers: Vector, radii: Vector | None = None) -> Ball:
+    def hessian(self, multipliers: Vector, radii: Vector | None = None) -> Enclosure:
         """Of cost + multipliers·rows."""
         is_curved = [self._tape.degrees[place] == NONLINEAR for place in self._rows]
         multipliers, radii = (
@@ -202,7 +204,7 @@ class Jet:
         return self._hessians[key]
 
     @precise
-    def _hessian(self, multipliers: Vector, radii: Vector) -> Ball:
+    def _hessian(self, multipliers: Vector, radii: Vector) -> Enclosure:
         """Σ adjoint·φ_ab·∇a·∇bᵀ over the operations φ and their arguments a, b: that is GᵀWG."""
         operands: dict[int, int] = {}
         weights: list[dict[int, arb]] = []
@@ -224,12 +226,12 @@ class Jet:
             max(g.mid.shape) <= 100 and np.isfinite(np.r_[g.radius.data, w.radius.data]).all()
         )
         if is_dense:
-            g, w = (Ball(ball.mid.toarray(), ball.radius.toarray()) for ball in (g, w))
+            g, w = (Enclosure(ball.mid.toarray(), ball.radius.toarray()) for ball in (g, w))
         wide, size = abs(g.mid) + g.radius, abs(g.mid)
         gross = wide.T @ ((abs(w.mid) + w.radius) @ wide)
         radius = (1 + 2 * (longest + 4) * EPSILON) * gross - size.T @ (abs(w.mid) @ size)
         convert = compressed if is_dense else sparse.csr_array
-        return Ball(convert(g.mid.T @ (w.mid @ g.mid)), convert(radius))
+        return Enclosure(convert(g.mid.T @ (w.mid @ g.mid)), convert(radius))
 
     @cached_property
     @precise
@@ -296,12 +298,12 @@ class Jet:
             gradients[place] = gradient
         return gradients
 
-    def stacked(self, places: Iterable[int]) -> Ball:
+    def stacked(self, places: Iterable[int]) -> Enclosure:
         rows = [self._gradients.get(place, {}) for place in places]
         return _matrix(rows, len(self._tape.variable_nodes))
 
 
-def _matrix(rows: list[dict[int, arb]], width: int) -> Ball:
+def _matrix(rows: list[dict[int, arb]], width: int) -> Enclosure:
     starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
     ordered = list(map(sorted, rows))
     columns = np.fromiter(chain.from_iterable(ordered), np.int32, starts[-1])
@@ -309,7 +311,7 @@ def _matrix(rows: list[dict[int, arb]], width: int) -> Ball:
         [row[column] for row, own in zip(rows, ordered, strict=True) for column in own]
     )
     shape = len(rows), width
-    return Ball(*(sparse.csr_array((part, columns, starts), shape=shape) for part in entries))
+    return Enclosure(*(sparse.csr_array((part, columns, starts), shape=shape) for part in entries))
 
 
 def compressed(dense: Vector) -> sparse.csr_array:

@@ -16,7 +16,14 @@ from verify.nlp.exact import jet
 from verify.nlp.exact.magnitudes import natural_magnitudes
 from verify.nlp.model.intervals import Interval
 from verify.nlp.model.kinks import restate
-from verify.nlp.model.model import Broken, Constraint, Model, crossed, outside_bounds, sides
+from verify.nlp.model.model import (
+    ConstantViolation,
+    Constraint,
+    Model,
+    crossed,
+    outside_bounds,
+    sides,
+)
 from verify.nlp.model.tape import CONSTANT, NONLINEAR
 from verify.vector import Vector
 
@@ -80,9 +87,13 @@ class StandardForm:
         self.signs = np.array([row.sign for row in self.rows])
         self.is_equality = np.array([row.side == "equal" for row in self.rows], dtype=bool)
         self.is_linear = np.array([tape.degrees[i] < NONLINEAR for i in self.row_nodes], dtype=bool)
-        self._layout = jet.Layout.of(tape, self.cost_node, self.row_nodes)
-        self._numbers = cache(lambda blurred: jet.constants(tape, jet.BLUR * blurred))
-        self._at_floats = lru_cache(3)(lambda x, blurred: self._jet(map(arb, x), blurred))
+        self._outputs = jet.Outputs.of(tape, self.cost_node, self.row_nodes)
+        self._numbers = cache(
+            lambda with_rounding: jet.constants(tape, jet.CONSTANT_ROUNDING * with_rounding)
+        )
+        self._at_floats = lru_cache(3)(
+            lambda x, with_rounding: self._jet(map(arb, x), with_rounding)
+        )
         self.is_large = len(tape.nodes) > 8_000  # then fewer guesses are tried
         self._evaluations_left = math.inf
         self.broken = list(self._broken())
@@ -90,10 +101,10 @@ class StandardForm:
     def _node(self, row: Row) -> int:
         return self.tape.combine([(row.sign, row.body), (-row.sign, row.limit)])
 
-    def _broken(self) -> Iterator[Broken]:
-        for aside in self.model.aside:
-            if aside.is_fixed and math.isfinite(aside.variable.initial):
-                yield from outside_bounds(aside, aside.variable.initial)
+    def _broken(self) -> Iterator[ConstantViolation]:
+        for eliminated in self.model.eliminated:
+            if eliminated.is_fixed and math.isfinite(eliminated.variable.initial):
+                yield from outside_bounds(eliminated, eliminated.variable.initial)
         for constraint in self.model.constraints:
             if self.tape.degrees[constraint.body] == CONSTANT:
                 # Relative to its largest term, since 0.1 + 0.2 − 0.3 is not quite zero.
@@ -117,17 +128,17 @@ class StandardForm:
         return x
 
     def at(
-        self, x: Sequence[arb] | Vector, radius: Vector | None = None, blurred: bool = False
+        self, x: Sequence[arb] | Vector, radius: Vector | None = None, with_rounding: bool = False
     ) -> jet.Jet:
-        """Over x ± radius. If `blurred`, also over the rounding of the model's constants."""
+        """Over x ± radius. If `with_rounding`, also over the rounding of the model's constants."""
         self._evaluations_left -= 1
         if self._evaluations_left < 0:
             raise _OutOfEffort
         if radius is not None:
-            return self._jet(map(arb, x, radius), blurred)
+            return self._jet(map(arb, x, radius), with_rounding)
         if isinstance(x, np.ndarray):
-            return self._at_floats(tuple(x.tolist()), blurred)
-        return self._jet(map(arb, x), blurred)
+            return self._at_floats(tuple(x.tolist()), with_rounding)
+        return self._jet(map(arb, x), with_rounding)
 
     @contextmanager
     def within(self, operations: float) -> Iterator[None]:
@@ -139,8 +150,8 @@ class StandardForm:
         finally:
             self._evaluations_left = math.inf
 
-    def _jet(self, box: Iterable[arb], blurred: bool) -> jet.Jet:
-        return jet.Jet(self._layout, self._numbers(blurred), list(box))
+    def _jet(self, box: Iterable[arb], with_rounding: bool) -> jet.Jet:
+        return jet.Jet(self._outputs, self._numbers(with_rounding), list(box))
 
     def with_zero(self, nodes: Sequence[int]) -> "StandardForm":
         """The same problem, with these nodes held at zero by equalities."""
@@ -159,7 +170,7 @@ class StandardForm:
     @jet.precise
     def varying_cost(self, x: Vector) -> float:
         """The cost without its constant, which could hide a difference."""
-        values = self.at(x, blurred=True).values
+        values = self.at(x, with_rounding=True).values
         return float(sum(weight * values[place] for place, weight in self.cost_terms.items()))
 
     @cached_property
@@ -168,7 +179,7 @@ class StandardForm:
         nodes, degrees = self.tape.nodes, self.tape.degrees
         if all(degree or not node.arguments for node, degree in zip(nodes, degrees, strict=True)):
             return [node.data if node.operation == "constant" else math.nan for node in nodes]
-        return list(map(float, self.at(np.ones(len(self.names)), blurred=True).values))
+        return list(map(float, self.at(np.ones(len(self.names)), with_rounding=True).values))
 
     @cached_property
     def _spine(self) -> dict[int, float]:

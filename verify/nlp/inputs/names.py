@@ -27,7 +27,7 @@ class Names:
     def __init__(self, model: Model, source: str) -> None:
         self._source, self._arrays = source, model.arrays
         self.unknown: dict[str, Any] = {}  # what `entries` has passed over
-        variables = [*model.variables, *(aside.variable for aside in model.aside)]
+        variables = [*model.variables, *(eliminated.variable for eliminated in model.eliminated)]
         self._exact = dict.fromkeys([*(variable.name for variable in variables), *model.arrays])
         self._blocks = {
             name[: dot.start()] for name in self._exact for dot in re.finditer(r"\.", name)

@@ -11,7 +11,7 @@ from verify.files.text import warn
 from verify.nlp.inputs.ampl.labels import arrays_of, beside, read_names
 from verify.nlp.inputs.ampl.operators import Builder
 from verify.nlp.inputs.ampl.segments import Segments, read_segments
-from verify.nlp.model.model import Aside, Constraint, Model, Objective, Variable
+from verify.nlp.model.model import Constraint, Eliminated, Model, Objective, Variable
 from verify.nlp.model.tape import Item, Node, Tape, TooLarge
 
 _LINEAR_PART = {"C": "J", "O": "G", "V": "V"}
@@ -60,12 +60,12 @@ def _model(file: Segments, path: Path) -> NlModel:
     # A variable whose bounds cross makes the model infeasible, even if nothing uses it.
     crossed = [p for p, v in zip(tape.variable_nodes, free, strict=True) if v.lower > v.upper]
     is_used = _used(tape, [*bodies, *crossed])
-    used, aside = list[Variable](), list(fixed.values())
+    used, eliminated = list[Variable](), list(fixed.values())
     for variable, place in zip(free, tape.variable_nodes, strict=True):
         if is_used[place]:
             used.append(variable)
         else:
-            aside.append(Aside(variable, is_fixed=False))
+            eliminated.append(Eliminated(variable, is_fixed=False))
     if not all(is_used):
         tape, bodies = _pruned(tape, is_used, bodies)
     limits = file.limits.get("r", [])
@@ -74,7 +74,7 @@ def _model(file: Segments, path: Path) -> NlModel:
         tuple(used),
         Objective(goal, bodies[-1], -1.0 if 0 in file.maximised else 1.0),
         tuple(Constraint(rows[i], bodies[i], *limits[i]) for i in range(header.constraints)),
-        tuple(aside),
+        tuple(eliminated),
         arrays_of(columns),
         tuple(columns),
     )
@@ -90,13 +90,13 @@ def _names(path: Path, suffix: str, letter: str, count: int, objectives: int = 0
     return names
 
 
-def _fixed_integer(variable: Variable, path: Path) -> Aside:
+def _fixed_integer(variable: Variable, path: Path) -> Eliminated:
     if variable.lower != variable.upper:
         raise InputError(
             f"{path}, {variable.name}: an integer variable cannot be checked. "
             "Fix it by equal bounds, or relax it to the reals."
         )
-    return Aside(variable._replace(initial=variable.lower), is_fixed=True, is_integer=True)
+    return Eliminated(variable._replace(initial=variable.lower), is_fixed=True, is_integer=True)
 
 
 def _bodies(file: Segments, builder: Builder, rows: list[str], path: Path) -> list[int]:

@@ -14,11 +14,13 @@ from verify.files.text import quoted, warn
 from verify.files.variables import Workspace, listing, read_variables, settled, without_labels
 from verify.nlp.inputs.names import Names, closest
 from verify.nlp.inputs.sol import read_sol
-from verify.nlp.model.model import ROUNDING, Aside, Broken, Model, outside_bounds
+from verify.nlp.model.model import ROUNDING, ConstantViolation, Eliminated, Model, outside_bounds
 from verify.vector import Vector
 
 
-def point_vector(model: Model, point: object, source: str) -> tuple[Vector, list[Broken]]:
+def point_vector(
+    model: Model, point: object, source: str
+) -> tuple[Vector, list[ConstantViolation]]:
     """The values of `model.variables`, and the bounds that unused variables break.
 
     `point` is a mapping, which messages call `source`, or a file's name.
@@ -29,7 +31,10 @@ def point_vector(model: Model, point: object, source: str) -> tuple[Vector, list
         point = read_sol(path, model) if path.suffix.lower() == ".sol" else read_variables(path)
     if not isinstance(point, Mapping):
         raise InputError(f'{source}: is no mapping. Write {{"x[1]": 1.0, "y": 2.5}}.')
-    names, aside = Names(model, source), {each.variable.name: each for each in model.aside}
+    names, eliminated = (
+        Names(model, source),
+        {each.variable.name: each for each in model.eliminated},
+    )
     point = _unwrapped(settled(point, names.__contains__), names, source)
     given: dict[str, float] = {}
     for name, entry in names.entries(point):
@@ -37,7 +42,7 @@ def point_vector(model: Model, point: object, source: str) -> tuple[Vector, list
             continue
         if name in given:
             raise InputError(f"{source}, {name}: is given twice. Keep one.")
-        given[name] = _number(entry, aside.get(name), f"{source}, {name}")
+        given[name] = _number(entry, eliminated.get(name), f"{source}, {name}")
     if missing := [variable.name for variable in model.variables if variable.name not in given]:
         more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
         unknown = f" It holds {listing(names.unknown)}, which the model does not have."
@@ -55,8 +60,8 @@ def point_vector(model: Model, point: object, source: str) -> tuple[Vector, list
     if unrelated := without_labels(names.unknown):
         warn(f"{source}: these are not in the model, and are not used: {listing(unrelated)}.")
     x = np.array([given[variable.name] for variable in model.variables], dtype=float)
-    unused = [name for name in given if name in aside and not aside[name].is_fixed]
-    return x, [limit for name in unused for limit in outside_bounds(aside[name], given[name])]
+    unused = [name for name in given if name in eliminated and not eliminated[name].is_fixed]
+    return x, [limit for name in unused for limit in outside_bounds(eliminated[name], given[name])]
 
 
 def _unwrapped(point: Mapping[Any, Any], names: Names, source: str) -> Mapping[Any, Any]:
@@ -88,7 +93,7 @@ def _unwrapped(point: Mapping[Any, Any], names: Names, source: str) -> Mapping[A
     return point
 
 
-def _number(entry: Any, aside: Aside | None, where: str) -> float:
+def _number(entry: Any, eliminated: Eliminated | None, where: str) -> float:
     if (
         isinstance(entry, bool)
         or not isinstance(entry, Real)
@@ -98,7 +103,7 @@ def _number(entry: Any, aside: Aside | None, where: str) -> float:
             f"{where}: {quoted(entry)} will not do. "
             "Give a finite number, without quotes and with a decimal point."
         )
-    fixed_at = aside.variable.initial if aside and aside.is_fixed else math.nan
+    fixed_at = eliminated.variable.initial if eliminated and eliminated.is_fixed else math.nan
     if not math.isnan(fixed_at) and not math.isclose(entry, fixed_at, rel_tol=ROUNDING, abs_tol=0):
         raise InputError(
             f"{where}: is {entry}, but the model fixes it at {fixed_at:.15g}. "

@@ -8,7 +8,7 @@ from pyomo.core.expr import numeric_expr, relational_expr
 
 from verify.errors import InputError
 from verify.nlp.inputs.components import require_supported
-from verify.nlp.model.model import Array, Aside, Constraint, Model, Objective, Variable
+from verify.nlp.model.model import Array, Constraint, Eliminated, Model, Objective, Variable
 from verify.nlp.model.tape import CONSTANT, Condition, Item, Tape, TooLarge
 from verify.solver.translate import Walker
 
@@ -35,7 +35,7 @@ def from_pyomo(model: Any) -> Model:
         Objective(objective.name, cost, 1.0 if objective.is_minimizing() else -1.0),
         constraints,
         tuple(
-            Aside(_variable(entry, id(component) in in_force), entry.fixed, entry.is_integer())
+            Eliminated(_variable(entry, id(component) in in_force), entry.fixed, entry.is_integer())
             for component in components
             for entry in component.values()
             if id(entry) not in used

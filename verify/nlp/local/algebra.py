@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from verify.nlp.exact.jet import EPSILON, Ball
+from verify.nlp.exact.jet import EPSILON, Enclosure
 from verify.nlp.exact.standard_form import Indices
 from verify.vector import Vector
 
@@ -135,7 +135,7 @@ class Saddle:
         return self.balance * self._solve(self.balance * right) if self.size else right
 
     def root_radius(
-        self, residual: Ball, blocks_over: Callable[[Vector], tuple[Ball, Ball]]
+        self, residual: Enclosure, blocks_over: Callable[[Vector], tuple[Enclosure, Enclosure]]
     ) -> Vector | None:
         """The last radius r tried if F has exactly one root within it, or else None.
 
@@ -144,18 +144,18 @@ class Saddle:
         """
         if not self.size:
             return np.zeros(0)
-        scaled = Ball(*(self.balance * part for part in residual))
+        scaled = Enclosure(*(self.balance * part for part in residual))
         if self.size > 2 * _BLOCK:
             radius = self._radius_by_norms(scaled, blocks_over)
             if radius is not None or self._gap < 1e-9:
                 return radius
-        image = self._image(scaled, Ball(self.matrix, 0 * self.matrix), np.zeros(self.size))
+        image = self._image(scaled, Enclosure(self.matrix, 0 * self.matrix), np.zeros(self.size))
         for _ in range(3):
             if not np.isfinite(image).all():
                 return None
             radius = 2 * image + 1e-6 * image.max() + 1e-100
             hessian, jacobian = blocks_over(self.balance * radius)
-            slope = Ball(*map(self.balanced, hessian, jacobian))
+            slope = Enclosure(*map(self.balanced, hessian, jacobian))
             image = self._image(scaled, slope, radius)
             if np.all(image < radius):
                 return self.balance * radius
@@ -170,7 +170,7 @@ class Saddle:
         return float(np.nan_to_num(1 / np.linalg.norm(vector))) if self._is_regular else 0.0
 
     def _radius_by_norms(
-        self, residual: Ball, blocks_over: Callable[[Vector], tuple[Ball, Ball]]
+        self, residual: Enclosure, blocks_over: Callable[[Vector], tuple[Enclosure, Enclosure]]
     ) -> Vector | None:
         """Krawczyk's test takes quadratic time. This is coarser, and takes two factorisations.
 
@@ -184,11 +184,11 @@ class Saddle:
         above, below = (eigenvalues_above(sign * self.matrix, gap) for sign in (1, -1))
         if above + below < self.size:
             return None
-        slope = Ball(*map(self.balanced, *blocks_over(self.balance * length)))
+        slope = Enclosure(*map(self.balanced, *blocks_over(self.balance * length)))
         is_close = norm_bound(abs(slope.mid - self.matrix) + slope.radius) < 0.49 * gap
         return self.balance * length if is_close else None
 
-    def _image(self, residual: Ball, slope: Ball, radius: Vector) -> Vector:
+    def _image(self, residual: Enclosure, slope: Enclosure, radius: Vector) -> Vector:
         """The left side of the test. R is made a few rows at a time, and never stored."""
         rounding = (self.size + 2) * EPSILON
         doubt = residual.radius + slope.radius @ radius
@@ -242,8 +242,8 @@ def _rows(matrix: Any) -> Indices:
 
 
 def block(matrix: Any, rows: Indices, columns: Indices) -> Any:
-    if isinstance(matrix, Ball):
-        return Ball(*(block(part, rows, columns) for part in matrix))
+    if isinstance(matrix, Enclosure):
+        return Enclosure(*(block(part, rows, columns) for part in matrix))
     if _is_everything(rows, matrix.shape[0]) and _is_everything(columns, matrix.shape[1]):
         return matrix
     # SciPy's own selection spends most of its time on checks.

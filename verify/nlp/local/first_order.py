@@ -33,7 +33,7 @@ class FirstOrder:
 
     def __init__(self, problem: StandardForm, x: Vector, reach: float = ROUNDING) -> None:
         self.problem, self.x, self._reach = problem, x, reach
-        self.jet = problem.at(x, blurred=True)
+        self.jet = problem.at(x, with_rounding=True)
         self.sizes, self.scales = problem.sizes(x), problem.scales(x)
         self._multipliers: dict[frozenset[int], Vector] = {}
 
@@ -80,7 +80,7 @@ class FirstOrder:
         )
         if is_in_doubt.any():
             # Near zero, sqrt and log are so steep that their slope would excuse any violation.
-            outward = self.problem.at(self.x + step, blurred=True)
+            outward = self.problem.at(self.x + step, with_rounding=True)
             surprise = abs(outward.rows.mid - rows.mid - reach(jacobian.entries, step))
             if not (
                 np.isfinite(slopes).all()

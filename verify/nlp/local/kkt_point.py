@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import linalg, sparse
 
-from verify.nlp.exact.jet import Ball, Jet
+from verify.nlp.exact.jet import Enclosure, Jet
 from verify.nlp.exact.standard_form import Indices, StandardForm
 from verify.nlp.local.algebra import Saddle, block, finite, independent
 from verify.nlp.local.first_order import FirstOrder, split
@@ -26,7 +26,7 @@ class KktPoint:
 
     x: Vector
     radius: Vector
-    multipliers: Ball
+    multipliers: Enclosure
     held: Indices  # linearly independent
     columns: Indices  # the variables on which the cost or a row that matters depends
     box: Jet  # over x ± radius
@@ -160,7 +160,7 @@ class _Newton:
         length = np.inf
         # Towards a degenerate minimum, as of x⁴, the steps shrink slowly, and no proof will do.
         for _ in range(4 if self.problem.is_large else 8 if prove else 60):
-            jet = self.problem.at(self.x, blurred=True)
+            jet = self.problem.at(self.x, with_rounding=True)
             hessian, jacobian = self._blocks(jet, None)
             system = Saddle(hessian.mid, jacobian.mid, self.start.scales[self.free])
             residual = self._residual(jet)
@@ -190,17 +190,17 @@ class _Newton:
         guess = np.concatenate([_SETTLED * sizes, 1e-9 * abs(self.multipliers[self.rows])])
         return self._point(guess if radii is None else radii, radii is not None)
 
-    def _residual(self, jet: Jet) -> Ball:
+    def _residual(self, jet: Jet) -> Enclosure:
         gradient = jet.lagrangian_gradient(self.multipliers).part(self.free)
         if self.is_linear:  # only the projection onto the rows is sought; `_point` does the rest
-            gradient = Ball(*np.zeros((2, len(self.free))))
-        return Ball(*map(np.concatenate, zip(gradient, jet.rows.part(self.rows), strict=True)))
+            gradient = Enclosure(*np.zeros((2, len(self.free))))
+        return Enclosure(*map(np.concatenate, zip(gradient, jet.rows.part(self.rows), strict=True)))
 
-    def _blocks(self, jet: Jet, radii: Vector | None) -> tuple[Ball, Ball]:
+    def _blocks(self, jet: Jet, radii: Vector | None) -> tuple[Enclosure, Enclosure]:
         jacobian = block(jet.jacobian, self.rows, self.free)
         if self.is_linear:
             metric = sparse.diags_array(self.start.scales[self.free] ** -2.0, format="csr")
-            return Ball(metric, 0 * metric), jacobian
+            return Enclosure(metric, 0 * metric), jacobian
         return block(jet.hessian(self.multipliers, radii), self.free, self.free), jacobian
 
     def _spread(self, radii: Vector) -> tuple[Vector, Vector]:
@@ -211,7 +211,7 @@ class _Newton:
     def _box(self, radii: Vector) -> tuple[Jet, Vector]:
         of_x, of_multipliers = self._spread(radii)
         if self._last_box is None or self._last_box[0] != radii.tobytes():
-            self._last_box = radii.tobytes(), self.problem.at(self.x, of_x, blurred=True)
+            self._last_box = radii.tobytes(), self.problem.at(self.x, of_x, with_rounding=True)
         return self._last_box[1], of_multipliers
 
     def _point(self, radii: Vector, is_proved: bool) -> KktPoint | None:
@@ -228,7 +228,7 @@ class _Newton:
         on_bounds = gradient.part(problem.columns[self.bounds])
         self.multipliers[self.bounds] = -problem.signs[self.bounds] * on_bounds.mid
         spread[self.bounds] = on_bounds.radius
-        held, multipliers = np.r_[self.bounds, self.rows], Ball(self.multipliers, spread)
+        held, multipliers = np.r_[self.bounds, self.rows], Enclosure(self.multipliers, spread)
         return KktPoint(
             self.x, radius, multipliers, held, self.columns, box, is_proved, self.is_linear
         )
@@ -239,9 +239,9 @@ class _Newton:
         hessian, jacobian = self._blocks(box, None)
         system = Saddle(hessian.mid, jacobian.mid, self.start.scales[self.free])
 
-        def residual() -> Ball:
+        def residual() -> Enclosure:
             gradient = box.lagrangian_gradient(self.multipliers).part(self.free)
-            return Ball(*(np.r_[part, np.zeros(len(self.rows))] for part in gradient))
+            return Enclosure(*(np.r_[part, np.zeros(len(self.rows))] for part in gradient))
 
         for _ in range(3):
             self.multipliers[self.rows] -= system.solve(residual().mid)[len(self.free) :]

@@ -72,7 +72,7 @@ class _Path:
         best = self._within(FINEST)
         if best is None or not (best.cost < self.anchor.cost and best.cost < reference.cost):
             return {}
-        slope_noise = finite(self.here.problem.at(best.x, blurred=True).gradient.radius)
+        slope_noise = finite(self.here.problem.at(best.x, with_rounding=True).gradient.radius)
         noise = self._noise(best) + 4 * slope_noise @ abs(best.x - self.anchor.x)
         if not self.anchor.cost - best.cost > noise + self._gain_from_rounding():
             return {}

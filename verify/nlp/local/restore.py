@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 from scipy import sparse
 
-from verify.nlp.exact.jet import BLUR, Ball, Jet, precise
+from verify.nlp.exact.jet import CONSTANT_ROUNDING, Enclosure, Jet, precise
 from verify.nlp.exact.standard_form import Indices, StandardForm
 from verify.nlp.local.algebra import Saddle, block, finite, independent, normalised
 from verify.nlp.local.first_order import split
@@ -99,11 +99,11 @@ def _project(
         point = moved(point, step)
         jet = problem.at(point)
     if len(kept):
-        residual = Ball(*(np.r_[np.zeros(len(used)), part] for part in jet.rows.part(kept)))
+        residual = Enclosure(*(np.r_[np.zeros(len(used)), part] for part in jet.rows.part(kept)))
         radii = system.root_radius(
             residual,
             lambda r: (
-                Ball(metric, 0 * metric),
+                Enclosure(metric, 0 * metric),
                 block(problem.at(point, padded(r)).jacobian, kept, used),
             ),
         )
@@ -117,6 +117,6 @@ def _project(
     allowance = np.where(abs(matrix).sum(axis=1) > 0, _REDUNDANT * norms, 0)
     linear = general[problem.is_linear[general]]
     repeats = np.delete(linear, independent(block(matrix, linear, free), _DEPENDENT))
-    allowance[repeats] += BLUR * abs(jet.jacobian.mid[repeats]) @ abs(floats(point))
+    allowance[repeats] += CONSTANT_ROUNDING * abs(jet.jacobian.mid[repeats]) @ abs(floats(point))
     excess = np.where(problem.is_equality, abs(jet.rows.mid), jet.rows.mid) + jet.rows.radius
     return (point, box) if np.all(excess[rest] <= allowance[rest]) else None

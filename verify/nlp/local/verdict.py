@@ -17,7 +17,7 @@ from verify.nlp.local.record import ActiveLimit, JudgedPoint, KktResiduals, Seco
 from verify.nlp.local.refutation import FINEST, Refutation, refute
 from verify.nlp.local.restore import moved
 from verify.nlp.model.kinks import owners_of
-from verify.nlp.model.model import ROUNDING, Broken
+from verify.nlp.model.model import ROUNDING, ConstantViolation
 from verify.nlp.model.tape import KINKED
 from verify.vector import Vector
 from verify.verdicts import Verdict
@@ -40,7 +40,7 @@ def local_verdict(
     problem: StandardForm,
     x: Vector,
     tolerance: float,
-    broken: Sequence[Broken] = (),
+    broken: Sequence[ConstantViolation] = (),
     effort: float = 1.0,
 ) -> JudgedPoint:
     """`broken` is what the point breaks with variables that the model does not use.
@@ -322,7 +322,7 @@ def _constraints(here: FirstOrder, violations: Vector, tolerance: float) -> list
     ]
 
 
-def _broken_limit(broken: Broken) -> ActiveLimit:
+def _broken_limit(broken: ConstantViolation) -> ActiveLimit:
     return {
         "name": broken.name,
         "kind": broken.kind,

@@ -33,7 +33,7 @@ class Objective(NamedTuple):
     sense: float  # 1 for a minimum, −1 for a maximum
 
 
-class Aside(NamedTuple):
+class Eliminated(NamedTuple):
     """A variable that is not on the tape: it is fixed at its initial value, or nothing uses it."""
 
     variable: Variable
@@ -49,7 +49,7 @@ class Array(NamedTuple):
     indices: tuple[object, ...] = ()
 
 
-class Broken(NamedTuple):
+class ConstantViolation(NamedTuple):
     """A limit on something that no free variable moves, which is broken whatever the point."""
 
     name: str
@@ -69,7 +69,7 @@ class Model:
     variables: tuple[Variable, ...]
     objective: Objective
     constraints: tuple[Constraint, ...]
-    aside: tuple[Aside, ...] = ()
+    eliminated: tuple[Eliminated, ...] = ()
     arrays: Mapping[str, Array] = field(default_factory=dict)
 
 
@@ -82,22 +82,24 @@ def sides(lower: float, upper: float) -> list[tuple[str, float]]:
 
 def crossed(
     limited: Variable | Constraint, value: float, size: float, why: str
-) -> Iterator[Broken]:
+) -> Iterator[ConstantViolation]:
     kind = "bound" if isinstance(limited, Variable) else "constraint"
     for side, limit in sides(limited.lower, limited.upper):
         excess = {"lower": limit - value, "upper": value - limit}.get(side, abs(value - limit))
         if excess > 0:
-            yield Broken(
+            yield ConstantViolation(
                 limited.name, kind, side, limit, value, excess / max(size, abs(limit)), why
             )
 
 
-def outside_bounds(aside: Aside, value: float) -> Iterator[Broken]:
-    variable = aside.variable
-    said = f"{variable.name} is {'fixed at' if aside.is_fixed else 'unused, and is'} {value:.9g}"
+def outside_bounds(eliminated: Eliminated, value: float) -> Iterator[ConstantViolation]:
+    variable = eliminated.variable
+    said = (
+        f"{variable.name} is {'fixed at' if eliminated.is_fixed else 'unused, and is'} {value:.9g}"
+    )
     reach = max((abs(limit) for _, limit in sides(variable.lower, variable.upper)), default=0.0)
     size = max(abs(value), min(reach, 1.0) or 1.0)
     yield from crossed(variable, value, size, f"{said}, outside its bounds")
-    if aside.is_integer and (off := abs(value - round(value))):
+    if eliminated.is_integer and (off := abs(value - round(value))):
         why = f"{said}, which is no whole number"
-        yield Broken(variable.name, "bound", "equal", round(value), value, off, why)
+        yield ConstantViolation(variable.name, "bound", "equal", round(value), value, off, why)

@@ -6,7 +6,7 @@ from typing import TypedDict
 
 from verify.errors import InputError
 from verify.files.text import FORMAT
-from verify.nlp.model.model import Broken
+from verify.nlp.model.model import ConstantViolation
 from verify.nlp.proof.checker.boxes import Prover
 from verify.nlp.proof.checker.forms import PRECISION, Rejected, require
 from verify.nlp.proof.checker.reading import MAX_WORK, Claims, Reader
@@ -35,7 +35,10 @@ class ModelRecheck(TypedDict):
 
 
 def confirm(
-    file: Mapping[str, object], source: str, model: Statement | None, broken: Sequence[Broken] = ()
+    file: Mapping[str, object],
+    source: str,
+    model: Statement | None,
+    broken: Sequence[ConstantViolation] = (),
 ) -> ModelRecheck:
     """`broken` holds the limits of `model` that no variable moves, and that its statement lacks."""
     claims = Reader(source).claims(file)
@@ -80,7 +83,7 @@ def confirm(
     }
 
 
-def _confirm_point(claims: Claims, broken: Sequence[Broken]) -> str | None:
+def _confirm_point(claims: Claims, broken: Sequence[ConstantViolation]) -> str | None:
     if claims.point is None or claims.objective is None:
         return None
     require(not claims.is_infeasible, "it calls the model infeasible, and gives a point")
