@@ -46,11 +46,24 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def percent(share: float | None) -> str:
-    """Without the sign %, which stands in the header."""
+def percent(share: float | None, *, unit: bool = True) -> str:
+    """The one form of a gap: a percentage with three significant digits, as in 0.005 % or 6.19 %.
+
+    Pass `unit=False` where a column's header, or the other end of a range, holds the sign %.
+    """
     if share is None:
         return MISSING
-    return format(100 * share, ".2f" if 1e-4 <= abs(share) < 1e3 else ".1e") if share else "0"
+    rounded = float(f"{100 * share:.3g}")
+    # Formatted a second time, 1234 % reads 1230 % and not 1.23e+03 %.
+    digits = "0" if rounded == 0 else f"{rounded:g}"
+    return f"{digits} %" if unit else digits
+
+
+def percent_range(low: float | None, high: float | None, *, unit: bool = True) -> str:
+    """As in 0.5 to 6.19 %. Ends that read alike are given once."""
+    if percent(low) == percent(high):
+        return percent(high, unit=unit)
+    return f"{percent(low, unit=False)} to {percent(high, unit=unit)}"
 
 
 def render(blocks: Iterable[Block], style: str) -> str:

@@ -8,7 +8,7 @@ import pytest
 
 from verify.errors import InputError
 from verify.output import files
-from verify.output.tables import Table, render, render_csv
+from verify.output.tables import Table, percent, percent_range, render, render_csv
 
 NAMES = ["<b>", "50%_a|b", "=1+1", r"\input{x}", "[1]", "*a* `b`", "Tür 中", "a\n\x1b[31mb", "007"]
 TABLE = Table("A & B", ["name", "gap\n(%)"], "lr", [[name, "-1.5"] for name in NAMES])
@@ -79,3 +79,27 @@ def test_latex_prints_what_was_typed(tmp_path):
 def test_latex_leaves_no_ligature():
     text = render(["--- \"a\" !` ?` `` '' ,, –- << >>"], "latex")
     assert not any(pair in text for pair in ("--", '"', "`", "''", ",,", "<", ">"))
+
+
+@pytest.mark.parametrize(
+    ("share", "text"),
+    [
+        (5e-5, "0.005 %"),
+        (0.061873, "6.19 %"),
+        (0.99996, "100 %"),
+        (12.34, "1230 %"),
+        (-1.234e-4, "-0.0123 %"),
+        (3.21e-10, "3.21e-08 %"),
+        (-0.0, "0 %"),
+        (float("inf"), "inf %"),
+        (None, "–"),
+    ],
+)
+def test_a_gap_is_a_percentage_with_three_significant_digits(share, text):
+    assert percent(share) == text
+    assert percent(share, unit=False) == text.removesuffix(" %")
+
+
+def test_a_range_of_gaps_has_one_sign_and_no_twin_ends():
+    assert percent_range(0.005, 0.0619) == "0.5 to 6.19 %"
+    assert percent_range(0.06191, 0.06192) == "6.19 %"

@@ -88,7 +88,7 @@ def judged(gauge: Gauge, path: Path, tolerances: Tolerances, seek_witnesses: boo
             return conclude(Verdict.LOCALLY_OPTIMAL, f"{leads}, a confirmed local optimum.")
         unconfirmed = f"{leads}, no better, but that is not confirmed. {optimum['reason']}"
         return conclude(Verdict.INCONCLUSIVE, unconfirmed)
-    leads += f", a gap of {percent(gap)} %."
+    leads += f", a gap of {percent(gap)}."
     if path.status in _UNFINISHED or not seek_witnesses:
         return conclude(Verdict.INCONCLUSIVE, f"{_UNFINISHED.get(path.status, '')} {leads}")
     direct = local_verdict(solver.problem, lifted, tolerances.violation)

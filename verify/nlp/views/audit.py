@@ -102,7 +102,7 @@ def _runs(result: AuditResult) -> Table:
             str(place),
             number(run["history"][0], ".5g"),
             number(run["objective"], ".7g"),
-            percent(run["gap"]),
+            percent(run["gap"], unit=False),
             worst(run),
             str(run["iterations"]) + "+" * (run["status"] in ("cut-off", "wandering")),
             run["verdict"],

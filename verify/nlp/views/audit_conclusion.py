@@ -92,11 +92,11 @@ def _spread(result: AuditResult) -> Iterator[str]:
     gaps = sorted(run["gap"] for run in runs if run["gap"] is not None)
     if not gaps:
         return
-    low, high = percent(max(gaps[0], 0)), percent(max(gaps[-1], 0))
+    low, high = percent(max(gaps[0], 0), unit=False), percent(max(gaps[-1], 0))
     if gaps[-1] <= result["tolerances"]["gap"]:
-        yield f"The gap to {against(result)}, is {'at most ' * (gaps[-1] > 0)}{high} %."
+        yield f"The gap to {against(result)}, is {'at most ' * (gaps[-1] > 0)}{high}."
     elif gaps[-1] - gaps[0] <= result["tolerances"]["gap"]:
-        yield f"The gap to {against(result)}, is {high} %."
+        yield f"The gap to {against(result)}, is {high}."
     else:
         median = percent(max((gaps[(len(gaps) - 1) // 2] + gaps[len(gaps) // 2]) / 2, 0))
         # Runs that were cut off or broke off may differ only in when that happened.
@@ -104,7 +104,7 @@ def _spread(result: AuditResult) -> Iterator[str]:
         matters = bool(ends) and max(ends) - min(ends) > result["tolerances"]["gap"]
         yield (
             f"{'The start matters: the' if matters else 'The'} gap to {against(result)}, runs "
-            f"from {low} to {high} %, with a median of {median} %."
+            f"from {low} to {high}, with a median of {median}."
         )
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from verify.output.tables import counted, number
+from verify.output.tables import counted, number, percent
 from verify.paper.method_options import START_RULES
 from verify.paper.report import gap_dependence, misprints, trials
 from verify.paper.report.measured import BASELINES
@@ -11,7 +11,6 @@ from verify.paper.report.plan import Plan, choice_name
 from verify.paper.report.report_records import Report, measured_claims
 from verify.paper.report.rules import ALLOWANCE, ClaimVerdict, FindingRecord
 from verify.paper.report.start_study import Cell
-from verify.paper.views.shared import gap_percent
 from verify.verdicts import GAP_TOLERANCE, Verdict
 
 
@@ -77,7 +76,7 @@ def _every_start(record: Report) -> str:
         f"{label if mostly else 'Start by start'}. Algorithms 1 and 2, as printed, converged to a "
         f"point that is not a local optimum in {' and '.join(counts)}, over all the sizes and "
         f"assumed values of this study. They reached the optimum, to within "
-        f"{100 * GAP_TOLERANCE:g} %, in {counted(sum(c['optimal'] for c in cells), 'run')}. The "
+        f"{percent(GAP_TOLERANCE)}, in {counted(sum(c['optimal'] for c in cells), 'run')}. The "
         "paper says only that its start is random. Our random start spends much energy; our frugal "
         "one has slow processors and low transmit power, and we chose "
         "it after we had seen results. Another start may do better."
@@ -129,7 +128,7 @@ def _remedy(record: Report) -> str:
     return (
         "A remedy. Our variant, joint-sca, optimises the local accuracy together with the "
         "resources and not in turn. Run to convergence under our default values, it came within "
-        f"{100 * GAP_TOLERANCE:g} % of the optimum in {reached} of "
+        f"{percent(GAP_TOLERANCE)} of the optimum in {reached} of "
         f"{counted(len(rows) + gap_dependence.feasible(cells), 'run')}, from both starts and under "
         "both accesses. That is measured, not proved. The paper's stopping rule ends it sooner: "
         f"with {size} devices from the frugal start it then leaves {ours}, and Algorithm 1 leaves "
@@ -141,7 +140,7 @@ def _at_the_stop(cell: Cell) -> str:
     gap, iterations = cell["gap"], cell["iterations"]
     if gap is None or iterations is None:
         return "no finished run"
-    return f"{gap_percent(gap['median'])} % after {iterations['median']:g} iterations"
+    return f"{percent(gap['median'])} after {iterations['median']:g} iterations"
 
 
 def percentage_gains(record: Report) -> list[str]:
@@ -186,7 +185,7 @@ def among_random_starts(record: Report) -> str:
         f"{counted(plan.gap_draws, 'network')} of {record['scenario']['devices']} devices. On the "
         f"first network they begin at {number(min(begins, default=None), '.0f')} to "
         f"{number(max(begins, default=None), '.0f')} times the optimal time. On any one network "
-        f"their limits differ by at most {100 * starts['widest']:.2f} percentage points"
+        f"their limits differ by at most {percent(starts['widest'], unit=False)} percentage points"
         + ", so they act as one start, and say nothing of other distributions"
         * (starts["widest"] < 0.1 * starts["median"])
         + f". Of these {starts['runs']} runs, {starts['optimal']} reached the optimum and "

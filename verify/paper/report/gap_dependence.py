@@ -4,10 +4,10 @@ since the verdicts are about limits too."""
 from collections.abc import Sequence
 from typing import TypeVar
 
-from verify.output.tables import MISSING, Table, number
+from verify.output.tables import MISSING, Table, number, percent, percent_range
 from verify.paper.report.rules import FEWEST_DRAWS
 from verify.paper.report.start_study import Cell, StartStudy, usual_size
-from verify.paper.views.shared import gap_percent
+from verify.paper.runs.comparison import Spread
 from verify.verdicts import GAP_TOLERANCE
 
 _AnyCell = TypeVar("_AnyCell", bound=Cell)
@@ -40,7 +40,7 @@ def span(cells: Sequence[Cell]) -> str:
     medians = [gap["median"] for cell in _reliable(cells) if (gap := cell["limit_gap"])]
     if not medians:
         return "an unknown amount"
-    return " to ".join(dict.fromkeys(map(gap_percent, (min(medians), max(medians))))) + " %"
+    return percent_range(min(medians), max(medians))
 
 
 def finding(study: StartStudy) -> str:
@@ -84,7 +84,7 @@ def table(study: StartStudy) -> Table:
         [
             name,
             str(feasible(cells[:1])),
-            *map(_gap, cells),
+            *(median_and_range(cell["limit_gap"]) for cell in cells),
             ", ".join(number(c["iterations"] and c["iterations"]["median"], "g") for c in cells),
             stalled(cells),
         ]
@@ -96,10 +96,12 @@ def table(study: StartStudy) -> Table:
     return Table(title, headers, "lrrrrr", rows)
 
 
-def _gap(cell: Cell) -> str:
-    if (gap := cell["limit_gap"]) is None:
+def median_and_range(gap: Spread | None) -> str:
+    """For a column whose header holds the sign %."""
+    if gap is None:
         return MISSING
-    return f"{gap_percent(gap['median'])} ({gap_percent(gap['min'])} to {gap_percent(gap['max'])})"
+    ends = percent_range(gap["min"], gap["max"], unit=False)
+    return f"{percent(gap['median'], unit=False)} ({ends})"
 
 
 def how_to_read(study: StartStudy) -> str:
@@ -107,7 +109,7 @@ def how_to_read(study: StartStudy) -> str:
     return (
         "Iterations are those until the paper's rule (43) stops the method, from each start; the "
         "paper reports around 8 to 15. E_max binds on a network if it lengthens the optimal time "
-        f"by over {100 * GAP_TOLERANCE:g} %. It also draws a start inward until it fits, and we "
+        f"by over {percent(GAP_TOLERANCE)}. It also draws a start inward until it fits, and we "
         "have not separated these two effects. A median over fewer than "
         f"{FEWEST_DRAWS} networks stays out of the ranges in the text, except in a preview. Of "
         f"these runs, {sum(c['failed'] for c in cells)} failed and "

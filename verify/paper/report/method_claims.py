@@ -6,7 +6,7 @@ from operator import itemgetter
 from statistics import median
 
 from sca.loop import SOLVER_ACCURACY
-from verify.output.tables import counted
+from verify.output.tables import counted, percent
 from verify.paper.experiments.statistics import (
     Grid,
     known,
@@ -136,7 +136,7 @@ def _no_global_method(grid: Grid, optima: list[SweepRow]) -> Statement:
         evidence = (
             f"the problem is convex in logarithmic variables (proved); {len(certified):,} of "
             f"{len(optima):,} feasible cases were certified to "
-            f"{max(known(certified, 'gap')):.0e}, at N = {grid.values[-1]} in a median of "
+            f"{percent(max(known(certified, 'gap')))}, at N = {grid.values[-1]} in a median of "
             f"{median(known(largest, 'iterations')):g} interior-point iterations"
         )
     text = "No method solves (12) globally and efficiently, in general"

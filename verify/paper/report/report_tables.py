@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Final
 
-from verify.output.tables import MISSING, Table, counted, number
+from verify.output.tables import MISSING, Table, counted, number, percent
 from verify.paper.experiments.statistics import EstimateRecord
 from verify.paper.report import misprints as corrections
 from verify.paper.report.measured import BASELINES, ITERATIONS
@@ -16,7 +16,6 @@ from verify.paper.report.report_records import (
     measured_claims,
 )
 from verify.paper.views.run_cells import WITNESS_HEADERS, witness_cells
-from verify.paper.views.shared import gap_percent
 from verify.paper.views.sweep_tables import with_interval
 
 
@@ -36,11 +35,11 @@ def gaps(record: Report) -> Table:
         [
             paper["value"],
             paper["access"].upper(),
-            with_interval(paper["gap"], ".1f", 100),
-            with_interval(paper["limit_gap"], ".1f", 100),
+            _gap_with_interval(paper["gap"]),
+            _gap_with_interval(paper["limit_gap"]),
             _mean(paper["iterations"], ".1f"),
-            _mean(joint["gap"], ".2f", 100),
-            _small_gap(joint["limit_gap"]),
+            _gap(joint["gap"]),
+            _gap(joint["limit_gap"]),
             _mean(joint["iterations"], ".1f"),
             str(sum(point["failed"] + point["infeasible"] for point in (paper, joint))),
         ]
@@ -57,9 +56,15 @@ def gaps(record: Report) -> Table:
     )
 
 
-def _small_gap(estimate: EstimateRecord | None) -> str:
-    value = estimate["value"] if estimate else None
-    return MISSING if value is None else gap_percent(value)
+def _gap(estimate: EstimateRecord | None) -> str:
+    return percent(estimate["value"] if estimate else None, unit=False)
+
+
+def _gap_with_interval(estimate: EstimateRecord | None) -> str:
+    if estimate is None or estimate["low"] is None:
+        return _gap(estimate)
+    low, high = percent(estimate["low"], unit=False), percent(estimate["high"], unit=False)
+    return f"{_gap(estimate)} [{low}, {high}]"
 
 
 def _mean(estimate: EstimateRecord | None, spec: str, scale: float = 1) -> str:

@@ -8,11 +8,10 @@ from scipy.interpolate import CubicSpline
 
 from models.choices import ACCESSES
 from verify.output.figures import PANEL, STYLES, finish
-from verify.output.tables import MISSING, Table, counted
-from verify.paper.report.gap_dependence import feasible
+from verify.output.tables import MISSING, Table, counted, percent
+from verify.paper.report.gap_dependence import feasible, median_and_range
 from verify.paper.report.start_study import NEAR, WAYS, Cell, Picture, StartStudy, Way, usual_size
 from verify.paper.runs.comparison import Spread
-from verify.paper.views.shared import gap_percent
 from verify.vector import Vector
 
 _ALTERNATING, _TWO_TIMESCALES = WAYS[:2], WAYS[2:4]
@@ -71,7 +70,7 @@ def _gaps(cells: Sequence[Cell], ways: Sequence[Way], size: int, access: str = "
         (cell,) = (c for c in _cells(cells, way) if (c["devices"], c["access"]) == (size, access))
         gap, iterations, found = cell["gap"], cell["iterations"], "unknown, as no run finished,"
         if gap and iterations:
-            found = f"{gap_percent(gap['median'])} % after {iterations['median']:g} iterations"
+            found = f"{percent(gap['median'])} after {iterations['median']:g} iterations"
         phrases.append(f"{found} from our {way['start']} start")
     return ", and ".join(phrases)
 
@@ -103,7 +102,7 @@ def _explanation(picture: Picture) -> str:
     worst = max(end["objective"] for end in ends) / picture["optimum"] - 1
     return (
         f"{where}, {counted(len(ends), 'path')} of the paper's method end at η from "
-        f"{min(etas):.2f} to {max(etas):.2f}, up to {100 * worst:.1f} % above the optimum. Each "
+        f"{min(etas):.2f} to {max(etas):.2f}, up to {percent(worst)} above the optimum. Each "
         f"is within {np.ceil(1000 * np.nanmax(abs(above))) / 10:g} % of the best time for its own "
         f"η{f' (apart from {outside} outside the curve)' if outside else ''}: the rest of its gap "
         "is the cost of stopping at that η."
@@ -143,21 +142,21 @@ def how_to_read(study: StartStudy) -> str:
     )
 
 
-def _row(cell: Cell) -> list[str]:
-    def ranged(spread: Spread | None, scale: float, spec: str) -> str:
-        if spread is None:
-            return MISSING
-        middle, low, high = (scale * spread[key] for key in ("median", "min", "max"))
-        return f"{middle:{spec}} ({low:{spec}} to {high:{spec}})"
+def _iterations(spread: Spread | None) -> str:
+    if spread is None:
+        return MISSING
+    return f"{spread['median']:g} ({spread['min']:g} to {spread['max']:g})"
 
+
+def _row(cell: Cell) -> list[str]:
     lost = [f"{cell[key]} {key}" for key in ("failed", "infeasible", "undecided") if cell[key]]
     return [
         str(cell["devices"]),
         _label(cell),
-        ranged(cell["gap"], 100, ".1f"),
+        median_and_range(cell["gap"]),
         f"{cell['near']} of {cell['draws']}",
-        ranged(cell["iterations"], 1, "g"),
-        gap_percent(cell["limit_gap"]["median"]) if cell["limit_gap"] else MISSING,
+        _iterations(cell["iterations"]),
+        percent(cell["limit_gap"]["median"], unit=False) if cell["limit_gap"] else MISSING,
         f"{cell['optimal']} of {cell['draws']}",
         ", ".join(lost) or "0",
     ]

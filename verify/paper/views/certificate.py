@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from verify.output.tables import Block, Table, counted, number
+from verify.output.tables import Block, Table, counted, percent
 from verify.paper.proof.certificate import Sensitivity
 from verify.paper.proof.recheck import RecheckResult
 from verify.paper.views.shared import limits_table, rests_on
@@ -37,7 +37,7 @@ def blocks(record: Shown) -> Iterator[Block]:
             f"The optimal completion time for {problem}",
             ["lower bound (s)", "upper bound (s)", "relative gap"],
             "rrr",
-            [[*bounds, number(record["gap"], ".1e")]],
+            [[*bounds, percent(record["gap"])]],
         )
         if gains := record.get("sensitivity"):
             yield limits_table({record["access"]: gains})

@@ -29,7 +29,7 @@ def blocks(record: CheckResult, *, rounded: bool = False) -> Iterator[Block]:
         [
             ["completion time (s)", number(record["objective"], ".9g")],
             ["certified lower bound (s)", number(record["lower_bound"], ".9g")],
-            ["gap (%)", percent(record["gap"])],
+            ["gap (%)", percent(record["gap"], unit=False)],
             ["worst relative violation", violation(record["max_violation"])],
             ["KKT residual: stationarity", violation(kkt["stationarity"] if kkt else None)],
             ["KKT residual: complementarity", violation(kkt["complementarity"] if kkt else None)],
@@ -50,7 +50,7 @@ def _digits(record: CheckResult) -> str:
     best = f"the best feasible point found with them takes {repaired['objective']:.7g} s"
     if record["lower_bound"] is None:
         return f"It is unknown whether an optimum has these digits: {best}, but no bound is proven."
-    best += f", a gap of {percent(repaired['gap'])} % to the proven lower bound"
+    best += f", a gap of {percent(repaired['gap'])} to the proven lower bound"
     if has_optimal_digits(record):
         return f"An optimum has these digits: {best}. That point is in the JSON output."
     return f"No optimum was found with these digits: {best}."
@@ -60,7 +60,7 @@ def _distance(record: CheckResult) -> str:
     if record["verdict"] != Verdict.NOT_LOCALLY_OPTIMAL:
         return ""
     best = "the best point found" if record["lower_bound"] is None else "the optimum"
-    return f" It takes {record['objective']:.7g} s, {percent(record['gap'])} % more than {best}."
+    return f" It takes {record['objective']:.7g} s, {percent(record['gap'])} more than {best}."
 
 
 def _constraints(record: CheckResult) -> Iterator[Block]:
@@ -119,7 +119,7 @@ def _advice(record: CheckResult) -> str:
         return " Rounding does not explain this: no feasible point with these digits was found."
     return (
         " Rounding explains this: the best feasible point with the same digits takes "
-        f"{repaired['objective']:.7g} s, a gap of {percent(repaired['gap'])} %. That repaired "
+        f"{repaired['objective']:.7g} s, a gap of {percent(repaired['gap'])}. That repaired "
         "point is in the JSON output."
     )
 

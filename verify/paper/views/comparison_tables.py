@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Final
 
 from models.allocation import PHASES
-from verify.output.tables import Block, Table, counted, number, percent
+from verify.output.tables import Block, Table, counted, number, percent, percent_range
 from verify.paper.method_options import PATH_METHODS
 from verify.paper.points.point_records import (
     Measures,
@@ -92,7 +92,7 @@ def _times_table(result: CaseResult) -> Table:
             _LABELS[name],
             point,
             number(at["objective"], ".7g"),
-            percent(at["gap"]),
+            percent(at["gap"], unit=False),
             _worst(at),
             verdict,
         ]
@@ -139,8 +139,8 @@ def _median_times_tables(summary: list[MethodSummary]) -> Iterator[Table]:
                 point,
                 number(_median(times), ".5g"),
                 " to ".join(number(end, ".4g") for end in _ends(times)),
-                percent(_median(gaps)),
-                " to ".join(map(percent, _ends(gaps))),
+                percent(_median(gaps), unit=False),
+                percent_range(*_ends(gaps), unit=False),
             ]
             for row in summary
             if row["access"] == access

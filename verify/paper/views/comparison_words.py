@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from statistics import median
 
-from verify.output.tables import counted, percent
+from verify.output.tables import counted, percent, percent_range
 from verify.paper.runs.comparison import CompareResult
 from verify.paper.runs.run_records import (
     CaseResult,
@@ -115,8 +115,10 @@ def _stops(runs: list[MethodRun]) -> str:
 
 def _above(each_gap: Sequence[float | None]) -> str:
     gaps = [gap for gap in each_gap if gap is not None]
-    span = " to ".join(dict.fromkeys(map(percent, (min(gaps), max(gaps)))))
-    return f"{span} % above the optimum" + f" (median {percent(median(gaps))} %)" * (len(gaps) > 2)
+    text = f"{percent_range(min(gaps), max(gaps))} above the optimum"
+    if len(gaps) > 2:
+        text += f" (median {percent(median(gaps))})"
+    return text
 
 
 def _outcome(runs: list[MethodRun]) -> str:

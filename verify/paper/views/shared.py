@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from models.choices import Access
 from verify.output.tables import Table, number
 from verify.paper.proof.certificate import Resource, Sensitivity
-from verify.verdicts import GAP_TOLERANCE
 
 _RESOURCES: dict[Resource, str] = {
     "power_budget": "more\nP₀",
@@ -31,13 +30,6 @@ def limits_table(gains_by_access: Mapping[Access, Sensitivity]) -> Table:
 
 def violation(value: float | None) -> str:
     return "0" if value == 0 else number(value, ".1e")
-
-
-def gap_percent(share: float) -> str:
-    """Without the sign %. Digits below the tolerance of a verdict would say nothing."""
-    if share < GAP_TOLERANCE:
-        return f"under {100 * GAP_TOLERANCE:g}"
-    return format(100 * share, ".2f" if share < 0.01 else ".1f")
 
 
 def rests_on(assumptions: Sequence[str]) -> str:
