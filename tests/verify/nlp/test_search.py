@@ -9,7 +9,7 @@ from verify.errors import InputError
 from verify.nlp import check_point, find_optima
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.inputs.loading import load
-from verify.nlp.search import crew, infeasible
+from verify.nlp.search import infeasible, pool
 from verify.nlp.search.optima import unseen
 from verify.nlp.views import optima as view
 
@@ -82,7 +82,7 @@ def test_the_number_of_workers_changes_nothing(build, monkeypatch):
         result = find_optima(build(lambda x: pyo.sin(3 * x) + x / 9, 1, None, (-4, 4)), jobs=jobs)
         return result | {"starts": [start | {"seconds": 0} for start in result["starts"]]}
 
-    monkeypatch.setattr(crew, "_WORTH_WORKERS", -1)
+    monkeypatch.setattr(pool, "_BREAK_EVEN_SECONDS", -1)
     assert without_times(2) == without_times(1)
 
 

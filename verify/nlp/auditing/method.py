@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from verify.errors import InputError, SolverError
-from verify.nlp.auditing.bench import Bench
 from verify.nlp.auditing.path import Path
 from verify.nlp.auditing.points import expansion_points
 from verify.nlp.auditing.stall import explained
 from verify.nlp.auditing.starts import model_starts, own_starts
 from verify.nlp.auditing.study import Study
 from verify.nlp.auditing.tally import Tally
+from verify.nlp.auditing.tasks import AuditContext, audit_pool, check_step, run_from
 from verify.nlp.inputs.names import closest
 from verify.progress import Progress
 from verify.vector import Vector
@@ -24,17 +24,18 @@ def audit_method(
     tally: Tally, study: Study, runs: int, jobs: int | None, progress: Progress
 ) -> None:
     gauge, seed, steps = tally.gauge, tally.settings.seed, study.distinct_steps
-    bench, total = Bench(study, tally.settings, gauge), runs + len(steps)
+    total = runs + len(steps)
     tally.steps = [step.name for step in study.steps]
     progress(0, total)
     starts = _starts(tally, study, runs)
     gauge.learn_typical(np.array(starts), next(iter(tally.optima), None))
+    pool = audit_pool(AuditContext(study, tally.settings, gauge), jobs)
 
     distinct = list({start.tobytes(): start for start in starts}.values())
     if len(distinct) == 1 < runs:
         tally.notes.append("Every run has the same start, so nothing is known of other starts.")
     finished: dict[int, Path] = {}
-    for place, (path, run) in bench.each(Bench.run, distinct, jobs):
+    for place, (path, run) in pool.as_completed(run_from, [(start,) for start in distinct]):
         finished[place] = path
         tally.runs |= {k: run for k, x in enumerate(starts) if np.array_equal(x, distinct[place])}
         tally.seconds["runs"] += path.seconds
@@ -48,7 +49,7 @@ def audit_method(
     suspects = [x for path in paths for x in path.suspects]
     points = expansion_points(gauge, suspects, _visited(paths), wanted, seed)
     cases = [(place, points) for place in range(len(steps))]
-    for place, (checks, seconds) in bench.each(Bench.check, cases, jobs):
+    for place, (checks, seconds) in pool.as_completed(check_step, cases):
         tally.checks[place] = checks
         tally.seconds["checks"] += seconds
         progress(runs + len(tally.checks), total)

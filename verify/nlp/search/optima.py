@@ -9,9 +9,9 @@ import numpy as np
 
 from verify.nlp.local.record import JudgedPoint
 from verify.nlp.local.verdict import gain_from_violation, is_optimal
-from verify.nlp.search.crew import Crew
 from verify.nlp.search.descent import approached, from_start, settle
 from verify.nlp.search.infeasible import Infeasible, infeasibility
+from verify.nlp.search.pool import solver_pool
 from verify.nlp.search.solver import End, Solver
 from verify.nlp.search.starts import draw_starts
 from verify.nlp.search.unbounded import Unbounded, along_a_ray, towards_a_pole
@@ -101,7 +101,8 @@ class Search:
     """`found` may be read at any time, and `join` takes points from elsewhere."""
 
     def __init__(self, solver: Solver, jobs: int | None = 1) -> None:
-        self.solver, self.problem, self._crew = solver, solver.problem, Crew(solver, jobs)
+        self.solver, self.problem = solver, solver.problem
+        self._pool = solver_pool(solver, jobs)
         self._tries: list[list[End]] = []
         self._entries: list[_Entry] = []
         self._unbounded: Unbounded | None = None
@@ -123,7 +124,7 @@ class Search:
         for first in range(1, count, _BATCH):
             assert starts is not None
             batch = [(start, patience) for start in starts[first : first + _BATCH]]
-            tries = self._crew.map(from_start, batch, tick)
+            tries = self._pool.map(from_start, batch, tick)
             self._tries += tries
             self._take([(first + k, self._best(ends)) for k, ends in enumerate(tries)])
         if not any(entry.is_feasible and not entry.is_far for entry in self._entries):
@@ -184,7 +185,7 @@ class Search:
                     covered = end.cost + _ROUGH * _level(
                         end.cost - self.problem.offset, self._change(end.x)
                     )
-            records = self._crew.map(settle, [(end,) for _, end in leaders])
+            records = self._pool.map(settle, [(end,) for _, end in leaders])
             for (start, end), record in zip(leaders, records, strict=True):
                 entry = self._enter(record, end.x)
                 entry.starts.add(start)

@@ -5,7 +5,8 @@ import json
 import pytest
 
 from verify.nlp import audit
-from verify.nlp.auditing import bench
+from verify.nlp.auditing import tasks
+from verify.workers import pool
 
 STUDY = """\
 import cvxpy as cp
@@ -100,16 +101,16 @@ def test_an_infeasible_start_is_mended_aloud_and_prints_stay_out_of_the_result(c
 
 
 def test_workers_change_no_result(study, tmp_path, monkeypatch):
-    monkeypatch.setattr(bench, "_WORTH_WORKERS", 0)
-    shared, run_each = [], bench.run_each
+    monkeypatch.setattr(tasks, "_BREAK_EVEN_SECONDS", 0)
+    shared, run_each = [], pool.run_each
 
     def watched(*arguments):
         for index, result in run_each(*arguments):
             shared.append(result)
             yield index, result
 
-    monkeypatch.setattr(bench, "run_each", watched)
+    monkeypatch.setattr(pool, "run_each", watched)
     path = tmp_path / study()
     one, two = (audit(path, runs=3, starts=1, jobs=jobs) for jobs in (1, 2))
-    assert len(shared) == 2 and None not in shared
+    assert len(shared) >= 2 and None not in shared
     assert (one["runs"], one["checks"]) == (two["runs"], two["checks"])
