@@ -10,7 +10,7 @@ STORED = Path(__file__).parent / "stored" / "format-1"
 
 
 @pytest.mark.parametrize(
-    "name", ["certificate.json", "infeasible.json", "model-tree.json", "model-logs.json"]
+    "name", ["certificate.json", "infeasible.json", *(f.name for f in STORED.glob("model-*.json"))]
 )
 def test_a_stored_certificate_is_still_confirmed(name):
     assert verify.recheck(STORED / name)["confirmed"]

@@ -23,12 +23,20 @@ def logarithmic(region: Region) -> Iterator[Coordinates]:
     nodes = region.nodes
     columns = [j for j, node in enumerate(nodes) if node.operation == "variable"]
     yield (logs := {j: 1 for j in columns if j in region.nonzero and region.sign(j)})
-    terms = [region.monomials[n.arguments[0]][1] for n in nodes if n.operation in ("log", "log10")]
-    alone = {term[0][0] for term in terms if len(term) == 1}
     if shares := [
-        j for j in alone & logs.keys() if region.sign(j) > 0 and region.ranges[j][1] <= 1
+        j
+        for j in under_logarithms(region) & logs.keys()
+        if region.sign(j) > 0 and region.ranges[j][1] <= 1
     ]:
         yield logs | dict.fromkeys(shares, 2)
+
+
+def under_logarithms(region: Region) -> set[int]:
+    """The variables x for which the model has a logarithm of c·xᵉ."""
+    nodes = region.nodes
+    terms = [region.monomials[n.arguments[0]][1] for n in nodes if n.operation in ("log", "log10")]
+    bases = {term[0][0] for term in terms if len(term) == 1}
+    return {base for base in bases if nodes[base].operation == "variable"}
 
 
 def values_at(region: Region, x: Sequence[float]) -> list[float]:

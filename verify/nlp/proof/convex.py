@@ -13,6 +13,7 @@ from verify.nlp.proof.checker.boxes import Box, Proof
 from verify.nlp.proof.checker.forms import Key, Log
 from verify.nlp.proof.checker.ledger import Ledger, Step
 from verify.nlp.proof.checker.region import Region
+from verify.nlp.proof.exclusions import exclude_ends
 from verify.nlp.proof.multipliers import Multipliers, Room, active_sides
 from verify.nlp.proof.squares import complete_squares
 from verify.nlp.proof.task import Found, Task
@@ -25,6 +26,7 @@ _AIMS = ((3e-9, 1e-13), (5e-8, 1e-11), (1e-5, 1e-8))
 class Obstacle(NamedTuple):
     row: int | None  # a constraint, or None for the objective
     key: Key
+    is_convex_as_written: bool
 
 
 class Structure(NamedTuple):
@@ -34,7 +36,7 @@ class Structure(NamedTuple):
     coordinates: Coordinates
     is_quadratic: bool
     multipliers: Multipliers
-    said: str  # in words
+    said: words.Description
 
 
 class Convexity:
@@ -43,9 +45,34 @@ class Convexity:
         self.values = values_at(region, x.tolist())
         self.sides = active_sides(task.program, x, task.unit)
         self.obstacles: list[list[Obstacle]] = []  # for each choice of coordinates that failed
+        self._as_written = Chains(region, self.values, {}, False)
+        self._exclusions: list[Step] = []  # the steps that `region` has taken
         self._rows = [row.node for row in task.prover.statement.constraints]
 
     def structures(self) -> Iterator[Structure]:
+        yield from self._structures()
+        # Excluding ends takes time and lengthens the proof, so it is the second resort.
+        self._exclusions = exclude_ends(self.region, self.values)
+        if self._exclusions:
+            self.obstacles = []
+            self._as_written = Chains(self.region, self.values, {}, False)
+            yield from self._structures()
+
+    def obstacle(self) -> Obstacle | None:
+        """The term to blame: if possible, one that is convex neither as written nor in logarithms.
+
+        A term that is convex as written is never blamed for what logarithms make of it.
+        """
+        if not self.obstacles or not all(self.obstacles):
+            return None  # in some coordinates no term is in the way, so the multipliers failed
+        as_written, *in_logarithms = self.obstacles
+        for obstacles in (*sorted(in_logarithms, key=len), as_written):
+            for obstacle in obstacles:
+                if not obstacle.is_convex_as_written:
+                    return obstacle
+        return None
+
+    def _structures(self) -> Iterator[Structure]:
         tried, self._blamed = [], set[int]()
         for choice in self._choices():
             if choice not in tried:
@@ -93,10 +120,12 @@ class Convexity:
         for i, side in lacking:
             form = region.forms[task.prover.cost if i is None else self._rows[i]]
             keys = [key for key in form if chains.obstacle({key: form[key]}, -side) is not None]
-            obstacles += [Obstacle(i, key) for key in keys]
+            for key in keys:
+                is_convex = self._as_written.obstacle({key: form[key]}, -side) is None
+                obstacles.append(Obstacle(i, key, is_convex))
         if not is_quadratic:
             self.obstacles.append(obstacles)
-        self._blamed = task.columns_of([key for _, key in obstacles if isinstance(key, int)])
+        self._blamed = task.columns_of([key for _, key, _ in obstacles if isinstance(key, int)])
         return None
 
     def _fitted(
@@ -141,26 +170,29 @@ class Convexity:
         for aim, margin in _AIMS:
             aim = min(aim, task.tolerance / 2)
             cutoff = task.ceiling if from_cost else task.cost - aim * task.size
-            steps: list[Step] = []
-            least, began = cutoff, task.effort.used
-            try:
-                region = self.region if from_cost else prover.root(cutoff, task.rounds)
-                for _ in range(3):
-                    began = task.effort.used
+            region, exclusions = self.region, self._exclusions
+            if not from_cost:
+                try:
+                    region = prover.root(cutoff, task.rounds)
+                except Empty:
+                    proof = Proof(cutoff, task.rounds, [Box((), None, from_cost)])
+                    yield Found(proof, cutoff, kind, task.root_seconds)
+                    return
+                exclusions = exclude_ends(region, self.values) if exclusions else []
+            for _ in range(3):
+                began = task.effort.used
+                try:
                     ledger, steps, slopes = self._swept(region, structure, from_cost)
-                    least = ledger.least()
-                    least = min(least, cutoff) if from_cost else cutoff if least > 0 else -math.inf
-                    seconds = task.effort.used - began + task.root_seconds
-                    proof = Proof(cutoff, task.rounds, [Box(steps, None, from_cost)])
-                    yield Found(proof, least, kind, seconds)
-                    if least >= task.cost - 1.01 * aim * task.size:
-                        return
-                    room = self._room(region, multipliers.x, coordinates)[0]
-                    multipliers.improve(slopes, room, margin)
-            except Empty:
-                proof = Proof(cutoff, task.rounds, [Box(steps, None, from_cost)])
-                yield Found(proof, cutoff, kind, task.root_seconds)
-                return
+                    box = Box([*exclusions, *steps], None, from_cost)
+                    least = min(cutoff, prover.proved_by(box, ledger))
+                except Empty:  # no step shows it, so the checker would not see it
+                    return
+                seconds = task.effort.used - began + task.root_seconds * (1 + len(exclusions))
+                yield Found(Proof(cutoff, task.rounds, [box]), least, kind, seconds)
+                if least >= task.cost - 1.01 * aim * task.size:
+                    return
+                room = self._room(region, multipliers.x, coordinates)[0]
+                multipliers.improve(slopes, room, margin)
 
     def _swept(
         self, region: Region, structure: Structure, from_cost: bool

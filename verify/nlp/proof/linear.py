@@ -29,15 +29,22 @@ class Solution(NamedTuple):
 
 
 class LinearProgram:
-    """Rows may be added after a solve, and the next one goes on from it."""
+    """Rows may be added after a solve, and the next one goes on from it.
+
+    A program with an overflow or a NaN in it never reaches HiGHS, and has no solution.
+    """
 
     def __init__(self) -> None:
         self._highs = highspy.Highs()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
+        self._is_finite = True
 
     def begin(self, cost: Vector, lower: Vector, upper: Vector) -> None:
         self._highs.clearModel()
+        self._is_finite = _is_finite(cost, lower, upper)
+        if not self._is_finite:
+            return
         self._highs.addVars(len(cost), lower, upper)
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 
@@ -47,9 +54,14 @@ class LinearProgram:
     def add_entries(
         self, starts: Places, columns: Places, entries: Vector, lower: Vector, upper: Vector
     ) -> None:
+        self._is_finite = self._is_finite and _is_finite(entries, lower, upper)
+        if not self._is_finite:
+            return
         self._highs.addRows(len(lower), lower, upper, len(entries), starts, columns, entries)
 
     def solve(self, seconds: float) -> Solution | None:
+        if not self._is_finite:
+            return None
         highs = self._highs
         highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 1e-3))
         highs.run()
@@ -58,3 +70,9 @@ class LinearProgram:
             return None
         x, duals, reduced = map(np.array, (found.col_value, found.row_dual, found.col_dual))
         return Solution(x, duals, reduced, highs.getObjectiveValue())
+
+
+def _is_finite(coefficients: Vector, lower: Vector, upper: Vector) -> bool:
+    """A limit may be infinite on its own side, which means that there is none."""
+    has_limits = (lower < np.inf).all() and (upper > -np.inf).all()
+    return bool(has_limits and np.isfinite(coefficients).all())

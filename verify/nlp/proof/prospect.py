@@ -13,6 +13,7 @@ from verify.nlp.proof.checker.boxes import Prover
 from verify.nlp.proof.checker.forms import PRECISION
 from verify.nlp.proof.checker.statement import statement_of
 from verify.nlp.proof.effort import OutOfTime
+from verify.nlp.proof.exclusions import exclude_ends
 from verify.precision import precision
 
 _MOST_WORK = 100_000  # as the checker counts it
@@ -24,7 +25,10 @@ def prospect(model: Model, best: JudgedPoint) -> str | None:
     with suppress(InputError):
         with suppress(OutOfTime, Empty, RecursionError), precision(PRECISION):
             if len(model.tape.nodes) < _MOST_WORK / 10 and (said := _structure(model, best)):
-                return f"The model looks {said}, so --prove should prove the global optimum."
+                clause = said.clause("looks", is_proved=False)
+                return (
+                    f"{clause[0].upper()}{clause[1:]}, so --prove should prove the global optimum."
+                )
         if len(model.variables) <= _FEW_VARIABLES:
             return (
                 "With so few variables, --prove may prove the global optimum by branch and bound."
@@ -32,7 +36,7 @@ def prospect(model: Model, best: JudgedPoint) -> str | None:
     return None
 
 
-def _structure(model: Model, best: JudgedPoint) -> str | None:
+def _structure(model: Model, best: JudgedPoint) -> words.Description | None:
     statement, left = statement_of(model), _MOST_WORK
 
     def spend(work: int) -> None:
@@ -50,10 +54,17 @@ def _structure(model: Model, best: JudgedPoint) -> str | None:
         if abs(row["multiplier"]) * max(abs(row["limit"]), 1) > 1e-12 * abs(cost)
     ]
     values = values_at(region, list(best["values"].values()))
-    for coordinates in ({}, *logarithmic(region)):
-        chains = Chains(region, values, coordinates, False)
-        if goal := chains.row(prover.cost, -1):
-            steps = list(takewhile(bool, (chains.row(*row) for row in rows)))
-            if len(steps) == len(rows):
-                return words.structure(statement, coordinates, goal, steps)
-    return None
+
+    def convexity() -> words.Description | None:
+        for coordinates in ({}, *logarithmic(region)):
+            chains = Chains(region, values, coordinates, False)
+            if goal := chains.row(prover.cost, -1):
+                steps = list(takewhile(bool, (chains.row(*row) for row in rows)))
+                if len(steps) == len(rows):
+                    return words.structure(statement, coordinates, goal, steps)
+        return None
+
+    said = convexity()
+    if said is None and exclude_ends(region, values):
+        said = convexity()
+    return said

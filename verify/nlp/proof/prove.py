@@ -161,13 +161,12 @@ class Prove:
                 if is_closed or not structure.is_quadratic:
                     self._offer(task, found)
             if is_closed or not (structure.is_quadratic or self._structure):
-                said = f"the model is {structure.said}"
+                said = structure.said.clause("is", is_proved=is_closed)
                 self._structure = _QUADRATIC if structure.is_quadratic else said
             if is_closed:
                 return
-        # Where some coordinates leave no term in the way, it was the multipliers that failed.
-        if (fewest := min(convexity.obstacles, key=len, default=None)) and not self._structure:
-            row, key = fewest[0]
+        if not self._structure and (obstacle := convexity.obstacle()):
+            row, key, _ = obstacle
             owner = self.problem.given.objective if row is None else self.statement.constraints[row]
             self._obstacle = f"{words.term(self.statement, key)} in {owner.name}"
 

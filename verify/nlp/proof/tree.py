@@ -128,7 +128,7 @@ class Tree:
         low, high = np.array(region.ranges[: len(self.x)]).reshape(-1, 2).T
         x = np.clip(values[: len(self.x)], low, high)
         is_due = math.isqrt(self._boxes) ** 2 == self._boxes and math.isqrt(self._boxes) % 3 == 1
-        if self.scout(x, (low, high), is_due):
+        if np.isfinite(x).all() and self.scout(x, (low, high), is_due):
             self.ending = "better"
 
     def _found(self, root: _Branch) -> Found:

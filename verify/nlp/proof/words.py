@@ -1,6 +1,7 @@
 """Say what structure was found, or which term stands in the way."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from verify.nlp.proof.checker.forms import Key
 from verify.nlp.proof.checker.ledger import Step
@@ -10,9 +11,25 @@ from verify.output.tables import counted
 _LONGEST = 90
 
 
+class Description(NamedTuple):
+    convexity: str  # such as "convex as written"
+    left_out: int  # how many limits of constraints are not convex, and not needed for the bound
+
+    def clause(self, verb: str, is_proved: bool) -> str:
+        """`verb` is "is" or "looks". With limits left out, only a relaxation is convex."""
+        if not self.left_out:
+            return f"the model {verb} {self.convexity}"
+        has = "has" if is_proved else "appears to have"
+        return (
+            f"a convex relaxation {has} the same optimum: leaving out "
+            f"{counted(self.left_out, 'limit')} of the constraints gives a problem that {verb} "
+            f"{self.convexity}"
+        )
+
+
 def structure(
     statement: Statement, coordinates: Mapping[int, int], goal: Step, rows: Sequence[Step | None]
-) -> str:
+) -> Description:
     """`goal` and `rows` are how the objective and the constraints' sides enter, if they do."""
     names, kept = [variable.name for variable in statement.variables], list(filter(None, rows))
     has_logarithms = not coordinates and any(step.rule != "limit" for step in (goal, *kept))
@@ -30,9 +47,9 @@ def structure(
     provisos = ["its ratio multiplied out"] * bool(goal.times)
     provisos += ["logarithms taken of the objective or of constraints"] * has_logarithms
     provisos += ["constraints multiplied by their divisors"] * has_divisors
-    if relaxed := len(rows) - len(kept):
-        provisos.append(f"{counted(relaxed, 'limit')} of its constraints left out")
-    return f"convex {where}" + f", with {' and '.join(provisos)}" * bool(provisos)
+    if provisos:
+        where += f", with {' and '.join(provisos)}"
+    return Description(f"convex {where}", left_out=len(rows) - len(kept))
 
 
 def _listed(names: list[str]) -> str:

@@ -1,7 +1,9 @@
 """What is proved, for which models, and what the verdicts make of it."""
 
 import math
+import random
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -278,3 +280,34 @@ def test_a_limit_on_a_product_holds_in_either_order(build):
 def test_an_optimum_of_zero_is_proved_beside_a_flat_variable(build):
     model = build(lambda x, y: (x * x - 2) ** 2 + (y - 1) ** 4, [1, 3], None, (0, 5))
     assert proved(model, starts=1)["proof"]["closed"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_least_powers_for_sinr_targets_in_si_units(build, seed):
+    """Propagation alone may find the optimum here, and then the proof has no steps."""
+    draw = random.Random(seed)
+    own = [10 ** draw.uniform(-11, -7) for _ in range(3)]
+    cross = [[10 ** draw.uniform(-16, -13) * (i != j) for j in range(3)] for i in range(3)]
+
+    def targets(*p):
+        heard = [sum(g * power for g, power in zip(row, p, strict=True)) for row in cross]
+        return [own[i] * p[i] >= 10 * (1e-14 + heard[i]) for i in range(3)]
+
+    least = np.linalg.solve(np.diag(own) - 10 * np.array(cross), np.full(3, 1e-13)).sum()
+    proof = proved(build(lambda *p: sum(p), 3, targets, (0, 1)))["proof"]
+    assert proof["closed"] and proof["bound"] == pytest.approx(least, rel=1e-8)
+
+
+@pytest.mark.parametrize("gain", [lambda v: v, lambda v: log(1 + v)])
+def test_a_term_that_is_convex_as_written_is_not_blamed(build, gain):
+    def outside_a_disc(x, y):
+        return [6 * x - x**2 + 6 * y - y**2 <= 9.5]
+
+    model = build(lambda x, y: gain(x) + 2 * gain(y), [1, 3], outside_a_disc, (0, 3), pyo.maximize)
+    assert "^2 in rows[1]" in proved(model, starts=3)["proof"]["obstacle"]
+
+
+def test_a_complementarity_problem_is_not_called_convex(build):
+    model = build(lambda x, y: (x - 2) ** 2 + y, [1, 0], lambda x, y: [x * y == 0], (0, 5))
+    reason = proved(model)["proof"]["reason"]
+    assert "a convex relaxation has the same optimum" in reason and "the model is" not in reason

@@ -240,6 +240,23 @@ def test_ranges_signs_and_monomials_hold(cases=range(800)):
                     assert exact.overlaps(total(region.forms[place], values)), seed
 
 
+def test_no_value_that_a_point_has_is_excluded(cases=range(300)):
+    seen = Counter()
+    for seed in cases:
+        _, prover, points = random_case(seed)
+        if not points:
+            continue
+        region = prover.root(inf, 3)
+        for place, ends in enumerate(region.ranges):
+            for end in {0.0, 1.0}.intersection(ends):
+                is_reached = any(values[place] == end for values in points)
+                with suppress(Rejected):
+                    Ledger(region, {}).take(Step("exclude", place, None, [end]))
+                seen[is_reached, (place, end) in region.excluded] += 1
+        assert not any(v[place].is_zero() for place in region.nonzero for v in points), seed
+    assert seen[True, True] == 0 and min(seen[True, False], seen[False, True]) > 20
+
+
 def test_what_is_called_convex_lies_above_its_tangent_plane(cases=range(600)):
     found = Counter()
     for seed in cases:

@@ -76,6 +76,14 @@ class Prover:
         if box.from_cost:
             region.ranges[self.cost] = meet(region.ranges[self.cost], (least, inf))
 
+    def proved_by(self, box: Box, ledger: Ledger) -> float:
+        """For the search: a cost that `bound` confirms, given the ledger after the box's steps."""
+        if not box.steps:  # then `bound` looks at no ledger, which may be sharper by a rounding
+            return ledger.region.ranges[self.cost][0]
+        if box.from_cost:
+            return ledger.least()
+        return inf if ledger.least() > 0 else -inf
+
     def least_cost(self, proof: Proof) -> float:
         """No feasible point costs less. Infinite if there is none."""
         least = proof.cutoff

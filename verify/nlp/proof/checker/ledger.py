@@ -43,6 +43,10 @@ class Ledger:
     def take(self, step: Step) -> None:
         (rule, subject, amount, numbers, times), region = step, self.region
         region.require_factor(times)
+        if rule == "exclude":
+            require(amount is None and not times and len(numbers) == 1, "it takes one number only")
+            region.exclude(_node(subject), numbers[0])
+            return
         if rule == "complete":
             require(amount is None and not times, "it takes no amount and no factor")
             weight, change = UNIT, self._completed(subject)

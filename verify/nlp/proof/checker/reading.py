@@ -25,7 +25,7 @@ Choice = TypeVar("Choice")
 
 KINDS = ("convex", "log-convex", "ratio", "tree")
 SENSES = {"minimize": 1.0, "maximize": -1.0}
-_RULES = (*ESTIMATES, *FACTS, "complete")
+_RULES = (*ESTIMATES, *FACTS, "complete", "exclude")
 _ARITIES = {"constant": 0, "variable": 0, "product": 2, "pow": 1} | dict.fromkeys(FUNCTIONS, 1)
 
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 
 from flint import arb
 
 from verify.nlp.model import intervals
-from verify.nlp.model.intervals import Interval
+from verify.nlp.model.intervals import Empty, Interval
+from verify.nlp.model.ranges import propagate
 from verify.nlp.model.tape import Node
 from verify.nlp.proof.checker.forms import (
     ONE,
@@ -29,6 +30,9 @@ from verify.nlp.proof.checker.forms import (
 
 Monomial = tuple[arb, Term]
 
+# Part of the format: a certificate's `exclude` steps rely on this many rounds of propagation.
+_ROUNDS_TO_EXCLUDE = 3
+
 
 @dataclass(eq=False)
 class Region:
@@ -36,6 +40,20 @@ class Region:
     forms: Sequence[Form]  # from `linear_forms`
     ranges: list[Interval]
     spend: Callable[[int], None]  # counts work, and raises past a limit
+    excluded: set[tuple[int, float]] = field(default_factory=set)  # (node, a value it never has)
+
+    def exclude(self, node: int, value: float) -> None:
+        """Notes that the node never has this value, if assuming that it has leaves no point."""
+        self.spend((1 + _ROUNDS_TO_EXCLUDE) * sum(1 + len(n.arguments) for n in self.nodes))
+        assumed = dict(enumerate(self.ranges))
+        assumed[node] = (value, value)
+        try:
+            propagate(self.nodes, assumed, _ROUNDS_TO_EXCLUDE)
+        except Empty:
+            self.excluded.add((node, value))
+            vars(self).pop("nonzero", None)  # so that it is worked out again
+        else:
+            raise Rejected("the node may have that value")
 
     def range_of(self, key: Key) -> Interval:
         if isinstance(key, int):
@@ -65,6 +83,7 @@ class Region:
     def nonzero(self) -> set[int]:
         """Nodes that are nowhere zero, though zero may end their range."""
         known = {place for place, (low, high) in enumerate(self.ranges) if low > 0 or high < 0}
+        known.update(place for place, value in self.excluded if value == 0)
         for place, (operation, arguments, data) in reversed(list(enumerate(self.nodes))):
             has_pole = operation in ("log", "log10") or (operation == "pow" and data < 0)
             is_multiple = operation in ("product", "pow", "abs", "sum") and (

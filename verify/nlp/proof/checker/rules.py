@@ -242,7 +242,11 @@ def lift(region: Region, key: Key, side: int, numbers: Numbers) -> Form:
     """|q| ≥ t·(1 + ln|q| − ln t)"""
     t, (low, high) = _positive(numbers), region.range_of(key)
     depth, place = (0, key) if isinstance(key, int) else _log(key, 1)
-    is_nonzero = place in region.nonzero if depth == 0 else low > 0 or high < 0
+    if depth == 0:
+        is_nonzero = place in region.nonzero
+    else:  # ln|v| is zero where v is 1 or −1
+        is_never_one = (place, 1.0) in region.excluded and region.sign(place) > 0
+        is_nonzero = low > 0 or high < 0 or is_never_one
     require(is_nonzero and region.sign(key) == side, "a logarithm of what may be zero or negative")
     return {Log(depth + 1, place): side * t, ONE: side * t * (1 - t.log())}
 
