@@ -7,9 +7,9 @@ from typing import TypedDict
 
 from verify.files.text import FORMAT
 from verify.nlp.proof.checker.forms import Key, Log, Rejected
-from verify.nlp.proof.checker.ledger import Step
 from verify.nlp.proof.checker.statement import Limited, Statement
-from verify.nlp.proof.task import Found
+from verify.nlp.proof.checker.underestimator import Step
+from verify.nlp.proof.context import UncheckedProof
 
 
 class ModelCertificate(TypedDict):
@@ -25,7 +25,9 @@ class ModelCertificate(TypedDict):
     proof: dict[str, object]
 
 
-def certificate_of(statement: Statement, found: Found, x: list[float] | None) -> ModelCertificate:
+def certificate_of(
+    statement: Statement, found: UncheckedProof, x: list[float] | None
+) -> ModelCertificate:
     """The point is left out if the checker would not take it for feasible."""
     proof, least, sense = found.proof, found.least, statement.sense
     objective = None

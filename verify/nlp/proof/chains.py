@@ -10,9 +10,9 @@ from contextlib import suppress
 from verify.nlp.model.intervals import Empty
 from verify.nlp.proof.checker import lines
 from verify.nlp.proof.checker.forms import ONE, Form, Key, Log, Rejected, Term, sign_of
-from verify.nlp.proof.checker.ledger import Ledger, Step
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.rules import ESTIMATES, FACTS
+from verify.nlp.proof.checker.underestimator import Step, Underestimator
 
 Coordinates = Mapping[int, int]  # by column: 1 for ln|x|, 2 for ln|ln x|; x itself if left out
 _LONGEST_TERM = 4  # longer products are not multiplied out, which could take exponential time
@@ -96,16 +96,16 @@ class Chains:
                     return step
         return None
 
-    def sweep(self, ledger: Ledger) -> list[Step]:
-        """Follows the chains, until the ledger holds only coordinates."""
+    def sweep(self, underestimator: Underestimator) -> list[Step]:
+        """Follows the chains, until the underestimator holds only coordinates."""
         taken: list[Step] = []
         for _ in range(3):  # again, if a weight changed its sign on the way
-            for key, weight in ledger.form.items():
+            for key, weight in underestimator.form.items():
                 self.obstacle({key: weight})
             before = len(taken)
             for (key, side), step in reversed(self._steps.items()):
-                if key in ledger.form and sign_of(ledger.form[key]) == side:
-                    ledger.take(step)
+                if key in underestimator.form and sign_of(underestimator.form[key]) == side:
+                    underestimator.take(step)
                     taken.append(step)
             if len(taken) == before:
                 break
@@ -206,7 +206,7 @@ class Chains:
         if not lines.is_unary(node):
             return
         t, (low, high) = values[arguments[0]], region.ranges[arguments[0]]
-        if math.isfinite(t) and lines.bend(node, (min(low, t), max(high, t)), side)[0] >= 0:
+        if math.isfinite(t) and lines.curvature(node, (min(low, t), max(high, t)), side)[0] >= 0:
             yield Step("tangent", place, None, [t], times)
         if operation == "pow" and data == 0.5:
             squares = [region.nodes[key] for key in self._nodes_in(arguments[0])]

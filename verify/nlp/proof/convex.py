@@ -11,12 +11,12 @@ from verify.nlp.proof import words
 from verify.nlp.proof.chains import Chains, Coordinates, logarithmic, values_at
 from verify.nlp.proof.checker.boxes import Box, Proof
 from verify.nlp.proof.checker.forms import Key, Log
-from verify.nlp.proof.checker.ledger import Ledger, Step
 from verify.nlp.proof.checker.region import Region
+from verify.nlp.proof.checker.underestimator import Step, Underestimator
+from verify.nlp.proof.context import Context, UncheckedProof
 from verify.nlp.proof.exclusions import exclude_ends
 from verify.nlp.proof.multipliers import Multipliers, Room, active_sides
 from verify.nlp.proof.squares import complete_squares
-from verify.nlp.proof.task import Found, Task
 from verify.vector import Vector
 
 # The gaps that are aimed at in turn, each with the tilt of a slope away from an infinite end.
@@ -40,14 +40,14 @@ class Structure(NamedTuple):
 
 
 class Convexity:
-    def __init__(self, task: Task, x: Vector, region: Region) -> None:
-        self.task, self.x, self.region = task, x, region
+    def __init__(self, context: Context, x: Vector, region: Region) -> None:
+        self.context, self.x, self.region = context, x, region
         self.values = values_at(region, x.tolist())
-        self.sides = active_sides(task.program, x, task.unit)
+        self.sides = active_sides(context.program, x, context.variable_scales)
         self.obstacles: list[list[Obstacle]] = []  # for each choice of coordinates that failed
         self._as_written = Chains(region, self.values, {}, False)
         self._exclusions: list[Step] = []  # the steps that `region` has taken
-        self._rows = [row.node for row in task.prover.statement.constraints]
+        self._rows = [row.node for row in context.prover.statement.constraints]
 
     def structures(self) -> Iterator[Structure]:
         yield from self._structures()
@@ -95,9 +95,9 @@ class Convexity:
             yield {j: depth for j, depth in depths.items() if j in kept}, False
 
     def _structure(self, coordinates: Coordinates, is_quadratic: bool) -> Structure | None:
-        task, region = self.task, self.region
+        context, region = self.context, self.region
         chains = Chains(region, self.values, coordinates, is_quadratic)
-        goal = chains.row(task.prover.cost, -1)
+        goal = chains.row(context.prover.cost, -1)
         lacking: list[tuple[int | None, int]] = [] if goal else [(None, -1)]
         if goal:
             sides = [(i, side) for i, side in self.sides if chains.row(self._rows[i], side)]
@@ -106,11 +106,11 @@ class Convexity:
                 kind = "ratio" if goal.times else "log-convex" if coordinates else "convex"
                 rows = [
                     chains.row(node, side)
-                    for _, node, *limits in task.prover.statement.constraints
+                    for _, node, *limits in context.prover.statement.constraints
                     for side, limit in zip((1, -1), limits, strict=True)
                     if math.isfinite(limit)
                 ]
-                said = words.structure(task.prover.statement, coordinates, goal, rows)
+                said = words.structure(context.prover.statement, coordinates, goal, rows)
                 return Structure(kind, coordinates, is_quadratic, multipliers, said)
             if len(sides) < len(self.sides):
                 weights = self._fitted(self.sides, coordinates)[0].weights
@@ -118,21 +118,23 @@ class Convexity:
                 lacking += sorted(needed.difference(sides))
         obstacles = []
         for i, side in lacking:
-            form = region.forms[task.prover.cost if i is None else self._rows[i]]
+            form = region.forms[context.prover.cost if i is None else self._rows[i]]
             keys = [key for key in form if chains.obstacle({key: form[key]}, -side) is not None]
             for key in keys:
                 is_convex = self._as_written.obstacle({key: form[key]}, -side) is None
                 obstacles.append(Obstacle(i, key, is_convex))
         if not is_quadratic:
             self.obstacles.append(obstacles)
-        self._blamed = task.columns_of([key for _, key, _ in obstacles if isinstance(key, int)])
+        self._blamed = context.columns_of([key for _, key, _ in obstacles if isinstance(key, int)])
         return None
 
     def _fitted(
         self, sides: list[tuple[int, int]], coordinates: Coordinates
     ) -> tuple[Multipliers, Room]:
-        task = self.task
-        multipliers = Multipliers(task.program, self.x, sides, task.size, task.effort)
+        context = self.context
+        multipliers = Multipliers(
+            context.program, self.x, sides, context.cost_scale, context.budget
+        )
         room = self._room(self.region, self.x, coordinates)[0]
         for _ in range(3):
             before = multipliers.loss(slopes := multipliers.slopes(), room)
@@ -146,7 +148,9 @@ class Convexity:
     def _room(self, region: Region, x: Vector, coordinates: Coordinates) -> tuple[Room, Vector]:
         """Also each coordinate's derivative by its variable."""
         table = []
-        for j, (value, unit) in enumerate(zip(x.tolist(), self.task.unit.tolist(), strict=True)):
+        for j, (value, unit) in enumerate(
+            zip(x.tolist(), self.context.variable_scales.tolist(), strict=True)
+        ):
             y, rate = value, 1.0
             for _ in range(depth := coordinates.get(j, 0)):
                 y, rate = (math.log(abs(y)), rate / y) if y else (0.0, 1.0)
@@ -157,64 +161,73 @@ class Convexity:
         *room, rates = np.array(table).reshape(-1, 4).T
         return Room(*room), rates
 
-    def proofs(self, structure: Structure) -> Iterator[Found]:
+    def proofs(self, structure: Structure) -> Iterator[UncheckedProof]:
         """Ever more cautious ones."""
-        task, prover, (kind, coordinates, _, multipliers, _) = (
-            self.task,
-            self.task.prover,
+        context, prover, (kind, coordinates, _, multipliers, _) = (
+            self.context,
+            self.context.prover,
             structure,
         )
         goal = Chains(self.region, self.values, *structure[1:3]).row(prover.cost, -1)
         assert goal
         from_cost = goal.rule == "limit" and not goal.times
         for aim, margin in _AIMS:
-            aim = min(aim, task.tolerance / 2)
-            cutoff = task.ceiling if from_cost else task.cost - aim * task.size
+            aim = min(aim, context.tolerance / 2)
+            cutoff = (
+                context.cutoff_above_best if from_cost else context.cost - aim * context.cost_scale
+            )
             region, exclusions = self.region, self._exclusions
             if not from_cost:
                 try:
-                    region = prover.root(cutoff, task.rounds)
+                    region = prover.root(cutoff, context.rounds)
                 except Empty:
-                    proof = Proof(cutoff, task.rounds, [Box((), None, from_cost)])
-                    yield Found(proof, cutoff, kind, task.root_seconds)
+                    proof = Proof(cutoff, context.rounds, [Box((), None, from_cost)])
+                    yield UncheckedProof(proof, cutoff, kind, context.root_seconds)
                     return
                 exclusions = exclude_ends(region, self.values) if exclusions else []
             for _ in range(3):
-                began = task.effort.used
+                began = context.budget.used
                 try:
-                    ledger, steps, slopes = self._swept(region, structure, from_cost)
+                    underestimator, steps, slopes = self._swept(region, structure, from_cost)
                     box = Box([*exclusions, *steps], None, from_cost)
-                    least = min(cutoff, prover.proved_by(box, ledger))
+                    least = min(cutoff, prover.proved_by(box, underestimator))
                 except Empty:  # no step shows it, so the checker would not see it
                     return
-                seconds = task.effort.used - began + task.root_seconds * (1 + len(exclusions))
-                yield Found(Proof(cutoff, task.rounds, [box]), least, kind, seconds)
-                if least >= task.cost - 1.01 * aim * task.size:
+                seconds = context.budget.used - began + context.root_seconds * (1 + len(exclusions))
+                yield UncheckedProof(Proof(cutoff, context.rounds, [box]), least, kind, seconds)
+                if least >= context.cost - 1.01 * aim * context.cost_scale:
                     return
                 room = self._room(region, multipliers.x, coordinates)[0]
                 multipliers.improve(slopes, room, margin)
 
     def _swept(
         self, region: Region, structure: Structure, from_cost: bool
-    ) -> tuple[Ledger, list[Step], Vector]:
-        """The ledger at its end, the steps to it, and the slopes left on the variables."""
-        task, (_, coordinates, is_quadratic, multipliers, _) = self.task, structure
-        x, cost = multipliers.x, task.prover.cost
+    ) -> tuple[Underestimator, list[Step], Vector]:
+        """The underestimator at its end, the steps to it, and the slopes left on the variables."""
+        context, (_, coordinates, is_quadratic, multipliers, _) = self.context, structure
+        x, cost = multipliers.x, context.prover.cost
         chains = Chains(region, values_at(region, x.tolist()), coordinates, is_quadratic)
         rows = [] if from_cost else [(cost, -1, 1.0)]
         for (i, side), weight in zip(multipliers.sides, multipliers.weights.tolist(), strict=True):
             rows += [(self._rows[i], side, weight)] if weight else []
-        ledger, steps = Ledger(region, region.forms[cost] if from_cost else {}), []
+        underestimator, steps = Underestimator(region, region.forms[cost] if from_cost else {}), []
         for node, side, weight in rows:
             if (step := chains.row(node, side)) and math.isfinite(
                 amount := weight * (step.amount or 0)
             ):
                 steps.append(step._replace(amount=amount))
-                ledger.take(steps[-1])
-        steps += chains.sweep(ledger)
+                underestimator.take(steps[-1])
+        steps += chains.sweep(underestimator)
         if is_quadratic:
             slopes = multipliers.slopes()
-            return ledger, steps + complete_squares(ledger, slopes, task.unit, task.size), slopes
+            return (
+                underestimator,
+                steps
+                + complete_squares(
+                    underestimator, slopes, context.variable_scales, context.cost_scale
+                ),
+                slopes,
+            )
         keys = [Log(coordinates[j], j) if j in coordinates else j for j in range(len(x))]
-        weights = np.nan_to_num([float(ledger.form.get(key, 0)) for key in keys])
-        return ledger, steps, weights * self._room(region, x, coordinates)[1]
+        weights = np.nan_to_num([float(underestimator.form.get(key, 0)) for key in keys])
+        return underestimator, steps, weights * self._room(region, x, coordinates)[1]

@@ -12,7 +12,7 @@ from verify.nlp.proof.chains import value_of
 from verify.nlp.proof.checker import lines, rules
 from verify.nlp.proof.checker.forms import ONE, Form, Rejected, Term, require, sign_of
 from verify.nlp.proof.checker.region import Region
-from verify.nlp.proof.task import Task
+from verify.nlp.proof.context import Context
 
 _TEN = math.log(10)
 
@@ -53,8 +53,8 @@ class Ratio(NamedTuple):
 class Cuts:
     """`centre` holds the nodes' values at the best point."""
 
-    def __init__(self, task: Task, region: Region, centre: list[float]) -> None:
-        prover, self.effort, self.centre = task.prover, task.effort, centre
+    def __init__(self, context: Context, region: Region, centre: list[float]) -> None:
+        prover, self.budget, self.centre = context.prover, context.budget, centre
         self.nodes, forms = prover.nodes, prover.forms
         self.nonlinear = [
             i for i, node in enumerate(self.nodes) if node.arguments and i in forms[i]
@@ -111,7 +111,7 @@ class Cuts:
                 yield from self._plane(place, ranges, reach)
         for count, place in enumerate(self.curved):
             if count % 256 == 255:
-                self.effort.look()
+                self.budget.check_time()
             operation, arguments, _ = node = self.nodes[place]
             if operation == "max":
                 yield from (Cut("candidate", place, 1, (i,), _line(i, 1, 0)) for i in arguments)
@@ -138,7 +138,7 @@ class Cuts:
                 (low, high) = span = ranges[node.arguments[0]]
                 t = min(max(values[node.arguments[0]], low), high)
                 side = 1 if value_of(node.operation, [t, t], node.data) > values[place] else -1
-                if math.isfinite(t) and lines.bend(node, span, side)[0] >= 0:
+                if math.isfinite(t) and lines.curvature(node, span, side)[0] >= 0:
                     wanted.append((error, place, span, side, t))
         if sum(error for error, *_ in wanted) > 0.2 * min(short, sum(errors.values())):
             for _, place, span, side, t in wanted:
@@ -162,7 +162,7 @@ class Cuts:
         )
         inner = centre if low < centre < high else sum(ends) / 2
         for side in (1, -1) if low < high else ():
-            least, most = lines.bend(node, span, side)
+            least, most = lines.curvature(node, span, side)
             if least < 0:
                 with suppress(Rejected):
                     line = _line(node.arguments[0], *lines.chord(node, span, side))

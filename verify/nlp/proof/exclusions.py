@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 
 from verify.nlp.proof.chains import under_logarithms
 from verify.nlp.proof.checker.forms import Rejected
-from verify.nlp.proof.checker.ledger import Step
 from verify.nlp.proof.checker.region import Region
+from verify.nlp.proof.checker.underestimator import Step
 
 # Each trial propagates through the whole model, so their cost is counted in nodes. The limits leave
 # time for branch and bound: about a second for the trials that fail, and ten for all.

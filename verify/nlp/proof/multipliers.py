@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from verify.nlp.local.algebra import finite
-from verify.nlp.proof.effort import Effort
+from verify.nlp.proof.budget import TimeBudget
 from verify.nlp.proof.linear import LinearProgram
 from verify.solver.program import Program
 from verify.vector import Vector
@@ -47,9 +47,14 @@ class Multipliers:
     """The Lagrangian is cost − Σ side·weight·(body − limit), with no weight negative."""
 
     def __init__(
-        self, program: Program, x: Vector, sides: list[tuple[int, int]], size: float, effort: Effort
+        self,
+        program: Program,
+        x: Vector,
+        sides: list[tuple[int, int]],
+        size: float,
+        budget: TimeBudget,
     ) -> None:
-        self.program, self.x, self.sides, self.size, self.effort = program, x, sides, size, effort
+        self.program, self.x, self.sides, self.size, self.budget = program, x, sides, size, budget
         self.weights = np.zeros(len(sides))
         self._rows, self._signs = np.array(sides, dtype=int).reshape(-1, 2).T
         self._solver = LinearProgram()
@@ -113,7 +118,7 @@ class Multipliers:
         target = np.r_[-np.clip(wrong / scale, -_FAR, _FAR), np.zeros((held > 0).sum())]
         self._solver.begin(cost, np.zeros(len(cost)), most)
         self._solver.add_rows(sparse.hstack([up, -up], format="csr"), target, target)
-        if solution := self._solver.solve(self.effort.left):
+        if solution := self._solver.solve(self.budget.left):
             change = scale * np.subtract(*solution.x.reshape(2, -1))
             new = held + change[: len(held)]
             self.weights = np.where(new > 1e-9 * scale, new, 0) * self.size / norms

@@ -8,11 +8,11 @@ from verify.nlp.local.record import JudgedPoint
 from verify.nlp.model.intervals import Empty
 from verify.nlp.model.model import Model
 from verify.nlp.proof import words
+from verify.nlp.proof.budget import OutOfTime
 from verify.nlp.proof.chains import Chains, logarithmic, values_at
 from verify.nlp.proof.checker.boxes import Prover
 from verify.nlp.proof.checker.forms import PRECISION
 from verify.nlp.proof.checker.statement import statement_of
-from verify.nlp.proof.effort import OutOfTime
 from verify.nlp.proof.exclusions import exclude_ends
 from verify.precision import precision
 

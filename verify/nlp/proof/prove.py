@@ -11,15 +11,15 @@ from verify.nlp.local.record import JudgedPoint
 from verify.nlp.local.verdict import violation_caveat
 from verify.nlp.model.intervals import Empty
 from verify.nlp.proof import words
+from verify.nlp.proof.budget import OutOfTime, TimeBudget
 from verify.nlp.proof.certificate import ModelCertificate, certificate_of
 from verify.nlp.proof.checker.boxes import Box, Proof, Prover
 from verify.nlp.proof.checker.confirm import ModelRecheck, confirm
 from verify.nlp.proof.checker.forms import PRECISION
 from verify.nlp.proof.checker.statement import Statement, model_of_rows
+from verify.nlp.proof.context import Context, UncheckedProof
 from verify.nlp.proof.convex import Convexity
-from verify.nlp.proof.effort import Effort, OutOfTime
 from verify.nlp.proof.record import ProofRecord
-from verify.nlp.proof.task import Found, Task
 from verify.nlp.proof.tree import Tree
 from verify.nlp.search.optima import Search
 from verify.nlp.search.symbolic import program_of
@@ -29,7 +29,7 @@ from verify.progress import Progress
 from verify.vector import Vector
 from verify.verdicts import Verdict
 
-_NOTHING = Found(Proof(math.inf, 0, [Box()]), -math.inf, "tree", 0.0)
+_NOTHING = UncheckedProof(Proof(math.inf, 0, [Box()]), -math.inf, "tree", 0.0)
 # Each constraint need not be convex for this, so it is not said of the model.
 _QUADRATIC = "the Lagrangian lies above a convex quadratic that touches it at the best point"
 _HOPELESS = {
@@ -84,11 +84,11 @@ class Prove:
     def run(self, seconds: float, progress: Progress | None) -> Proved:
         # Whatever the proof, the model is written, read, and evaluated at the point.
         overhead = 2e-5 * sum(1 + len(node.arguments) for node in self.statement.nodes)
-        effort = Effort(seconds - min(overhead, seconds / 2), progress)
+        budget = TimeBudget(seconds - min(overhead, seconds / 2), progress)
         with precision(PRECISION):
             with suppress(OutOfTime):
-                prover = Prover(self.statement, effort.spend)
-                while self._outcome not in _HOPELESS and self._attempt(prover, effort):
+                prover = Prover(self.statement, budget.spend)
+                while self._outcome not in _HOPELESS and self._attempt(prover, budget):
                     self._take_stock()
             x = self._best and list(self._best["values"].values())
             certificate = certificate_of(self.statement, self._found, x or None)
@@ -106,51 +106,62 @@ class Prove:
             infeasible=checked["status"] == "infeasible",
             obstacle=self._obstacle,
             boxes=checked["boxes"],
-            seconds=effort.used,
+            seconds=budget.used,
         )
         record["reason"] = self._reason(record)
         return Proved(record, certificate, checked)
 
-    def _attempt(self, prover: Prover, effort: Effort) -> bool:
+    def _attempt(self, prover: Prover, budget: TimeBudget) -> bool:
         """True if a better point turned up, so that all must begin again."""
-        task, x = self._task(prover, effort)
+        context, x = self._context(prover, budget)
         self._structure, self._obstacle, self._ending = None, None, "time"
         try:
-            began = effort.used
+            began = budget.used
             self._keep(
-                task, Proof(math.inf, 0, [Box()]), prover.root(math.inf, 0).ranges[-1][0], began
+                context, Proof(math.inf, 0, [Box()]), prover.root(math.inf, 0).ranges[-1][0], began
             )
             # A round takes about three times as long. Several roots and the check must fit in.
-            task.rounds = min(task.rounds, int(effort.left / (25 * (effort.used - began) + 1e-9)))
-            began = effort.used
-            region = prover.root(task.ceiling, task.rounds)
-            task.root_seconds = effort.used - began
-            self._keep(task, Proof(task.ceiling, task.rounds, [Box()]), region.ranges[-1][0], began)
+            context.rounds = min(
+                context.rounds, int(budget.left / (25 * (budget.used - began) + 1e-9))
+            )
+            began = budget.used
+            region = prover.root(context.cutoff_above_best, context.rounds)
+            context.root_seconds = budget.used - began
+            self._keep(
+                context,
+                Proof(context.cutoff_above_best, context.rounds, [Box()]),
+                region.ranges[-1][0],
+                began,
+            )
         except Empty:
             # Every cutoff would do as a bound, and say nothing about the point.
             self._ending = "inexact"
             if self._best is None:
-                self._found = Found(Proof(math.inf, task.rounds, [Box()]), math.inf, "tree", 0.0)
+                self._found = UncheckedProof(
+                    Proof(math.inf, context.rounds, [Box()]), math.inf, "tree", 0.0
+                )
             return False
         if self._best:
-            self._try_convexity(task, Convexity(task, x, region))
+            self._try_convexity(context, Convexity(context, x, region))
         if self._is_within(self.tolerance / 2):
             return False
-        tree = Tree(task, x, self._scout)
+        tree = Tree(context, x, self._search_locally)
         if found := tree.grow():
-            self._offer(task, found)
+            self._offer(context, found)
         self._ending = tree.ending
         return tree.ending == "better"
 
-    def _task(self, prover: Prover, effort: Effort) -> tuple[Task, Vector]:
+    def _context(self, prover: Prover, budget: TimeBudget) -> tuple[Context, Vector]:
         problem, count = self.problem, len(self.statement.variables)
         x = np.clip(np.nan_to_num(problem.initial), problem.lower, problem.upper)
         x = problem.vector(self._best["values"]) if self._best else x
         unit = problem.scales(x)[:count]
-        task = Task(prover, self._program, effort, self._cost, self._size, self.tolerance, unit, 15)
-        return task, x[:count]
+        context = Context(
+            prover, self._program, budget, self._cost, self._size, self.tolerance, unit, 15
+        )
+        return context, x[:count]
 
-    def _try_convexity(self, task: Task, convexity: Convexity) -> None:
+    def _try_convexity(self, context: Context, convexity: Convexity) -> None:
         """A quadratic form is known to be convex only once a proof has come of it."""
         for structure in convexity.structures():
             is_closed = False
@@ -159,7 +170,7 @@ class Prove:
                     is_closed = True
                     self._found = _NOTHING if self._found.kind == "tree" else self._found
                 if is_closed or not structure.is_quadratic:
-                    self._offer(task, found)
+                    self._offer(context, found)
             if is_closed or not (structure.is_quadratic or self._structure):
                 said = structure.said.clause("is", is_proved=is_closed)
                 self._structure = _QUADRATIC if structure.is_quadratic else said
@@ -170,19 +181,19 @@ class Prove:
             owner = self.problem.given.objective if row is None else self.statement.constraints[row]
             self._obstacle = f"{words.term(self.statement, key)} in {owner.name}"
 
-    def _keep(self, task: Task, proof: Proof, least: float, began: float) -> None:
-        self._offer(task, Found(proof, least, "tree", task.effort.used - began))
+    def _keep(self, context: Context, proof: Proof, least: float, began: float) -> None:
+        self._offer(context, UncheckedProof(proof, least, "tree", context.budget.used - began))
 
-    def _offer(self, task: Task, found: Found) -> None:
+    def _offer(self, context: Context, found: UncheckedProof) -> None:
         if found.least > self._found.least:
             self._found = found
-            task.effort.reserved = 1.15 * found.seconds
+            context.budget.reserved = 1.15 * found.seconds
 
     def _is_within(self, gap: float) -> bool:
         return self._found.least >= self._cost - gap * self._size
 
     @precise
-    def _scout(self, x: Vector, box: tuple[Vector, Vector], is_due: bool) -> bool:
+    def _search_locally(self, x: Vector, box: tuple[Vector, Vector], is_due: bool) -> bool:
         solver, problem, count = self.search.solver, self.problem, len(x)
         wanted = self._cost - self.tolerance / 4 * self._size
         if not (is_due or self._program.cost(x) < wanted):

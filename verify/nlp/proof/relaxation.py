@@ -10,10 +10,10 @@ import numpy as np
 from verify.nlp.model.intervals import Interval
 from verify.nlp.proof.chains import value_of
 from verify.nlp.proof.checker.forms import ONE
-from verify.nlp.proof.checker.ledger import Step
+from verify.nlp.proof.checker.underestimator import Step
+from verify.nlp.proof.context import Context
 from verify.nlp.proof.cuts import Cut, Cuts
 from verify.nlp.proof.linear import LinearProgram, Solution
-from verify.nlp.proof.task import Task
 
 _FAR = 1e7  # stands for infinity, in units of a column's scale
 _TILT = 1e-7  # keeps a slope from pointing toward an infinite end
@@ -28,9 +28,9 @@ class Relaxed(NamedTuple):
 
 
 class Relaxation:
-    def __init__(self, task: Task, cuts: Cuts, sizes: list[float]) -> None:
+    def __init__(self, context: Context, cuts: Cuts, sizes: list[float]) -> None:
         """`sizes` holds a typical value for each node."""
-        forms, self.effort, self.cuts = task.prover.forms, task.effort, cuts
+        forms, self.budget, self.cuts = context.prover.forms, context.budget, cuts
         self._solver = LinearProgram()
         self._atoms = [place for place, form in enumerate(forms) if place in form]
         column = {place: j for j, place in enumerate(self._atoms)}
@@ -61,8 +61,8 @@ class Relaxation:
         self._free = set(np.flatnonzero(np.isinf(low) & np.isinf(high)).tolist())
         rows, relaxed = self._add(self.cuts.first(ranges)), None
         for left in range(rounds - 1, -1, -1):
-            self.effort.look()
-            if not (solution := self._solver.solve(self.effort.left)):
+            self.budget.check_time()
+            if not (solution := self._solver.solve(self.budget.left)):
                 break
             relaxed = self._read(solution, rows, norm)
             if not left or (short := enough - offset - norm * solution.value) < 0:

@@ -1,32 +1,40 @@
-"""Finish a ledger that holds a quadratic form, or a slope on a variable with no finite range."""
+"""Bound a quadratic form, or a slope on a variable with no finite range, by completing squares."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from math import inf, isfinite
 
 from verify.nlp.proof.checker.forms import ONE, Rejected, terms_in
-from verify.nlp.proof.checker.ledger import Ledger, Step
+from verify.nlp.proof.checker.underestimator import Step, Underestimator
 from verify.vector import Vector
 
 _LOSS = 1e-9  # of the size, given up to make a singular form definite
 
 
-def complete_squares(ledger: Ledger, slopes: Vector, unit: Vector, size: float) -> list[Step]:
+def complete_squares(
+    underestimator: Underestimator, slopes: Vector, unit: Vector, size: float
+) -> list[Step]:
     """`slopes` are the form's at the point. Those that hold a variable at a bound go first."""
     taken = []
-    for step in _steps(ledger, slopes.tolist(), unit.tolist(), size):
-        square = ledger.form.get(((step.subject, 2.0),), 0) if isinstance(step.subject, int) else 0
+    for step in _steps(underestimator, slopes.tolist(), unit.tolist(), size):
+        square = (
+            underestimator.form.get(((step.subject, 2.0),), 0)
+            if isinstance(step.subject, int)
+            else 0
+        )
         if step.rule != "complete" or square > 0:
             with suppress(Rejected):
-                ledger.take(step)
+                underestimator.take(step)
                 taken.append(step)
     return taken
 
 
-def _steps(ledger: Ledger, slopes: list[float], unit: list[float], size: float) -> Iterator[Step]:
-    region, count = ledger.region, len(slopes)
-    free = {j for j in range(count) if region.ranges[j] == (-inf, inf) and j in ledger.form}
-    pivots = free | {j for term in terms_in(ledger.form) for j, _ in term if j < count}
+def _steps(
+    underestimator: Underestimator, slopes: list[float], unit: list[float], size: float
+) -> Iterator[Step]:
+    region, count = underestimator.region, len(slopes)
+    free = {j for j in range(count) if region.ranges[j] == (-inf, inf) and j in underestimator.form}
+    pivots = free | {j for term in terms_in(underestimator.form) for j, _ in term if j < count}
     held, squared = [], set(pivots)
     for place in range(count, len(region.nodes) - 1):
         form, (low, high) = region.forms[place], region.ranges[place]

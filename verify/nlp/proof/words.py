@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from verify.nlp.proof.checker.forms import Key
-from verify.nlp.proof.checker.ledger import Step
 from verify.nlp.proof.checker.statement import Statement
+from verify.nlp.proof.checker.underestimator import Step
 from verify.output.tables import counted
 
 _LONGEST = 90

@@ -16,10 +16,10 @@ from verify.nlp.model.tape import Node
 from verify.nlp.proof.chains import Chains, logarithmic, values_at
 from verify.nlp.proof.checker.boxes import Box, Proof, Prover
 from verify.nlp.proof.checker.forms import ONE, PRECISION, Log, Rejected
-from verify.nlp.proof.checker.ledger import Ledger, Step
 from verify.nlp.proof.checker.lines import FUNCTIONS
 from verify.nlp.proof.checker.rules import ESTIMATES, FACTS
 from verify.nlp.proof.checker.statement import Limited, Statement
+from verify.nlp.proof.checker.underestimator import Step, Underestimator
 from verify.precision import precision
 
 EXPONENTS = [2.0, 2.0, 3.0, 4.0, -1.0, -1.0, -2.0, -3.0, 0.5, 0.5, -0.5, 1.5, 0.25]
@@ -188,10 +188,12 @@ def accepted_steps(draw, region, points):
                 if is_explicit and draw.random() < 0.3:
                     times = ((draw.choice(places), draw.choice([1.0, -1.0, 0.5])),)
                 step = Step(rule, key, side if is_explicit else None, numbers, times)
-                ledger = Ledger(region, start := {} if is_explicit else {key: arb(side)})
+                underestimator = Underestimator(
+                    region, start := {} if is_explicit else {key: arb(side)}
+                )
                 with suppress(Rejected):
-                    ledger.take(step)
-                    yield step, start, ledger
+                    underestimator.take(step)
+                    yield step, start, underestimator
 
 
 def test_every_step_that_is_accepted_holds_and_every_rule_is_tried(cases=range(300)):
@@ -201,16 +203,16 @@ def test_every_step_that_is_accepted_holds_and_every_rule_is_tried(cases=range(3
         if not points:
             continue
         region = prover.root(inf, 3)
-        for step, start, ledger in accepted_steps(draw, region, points):
+        for step, start, underestimator in accepted_steps(draw, region, points):
             seen[step.rule] += 1
             if step.rule in ("spread", "limit") and not step.times and draw.random() < 0.9:
                 continue
-            least = ledger.least()
+            least = underestimator.least()
             for values in points:
-                after = total(ledger.form, values)
+                after = total(underestimator.form, values)
                 assert not after > total(start, values), (seed, step)
                 assert not after < least, (seed, step)
-                for key in () if after.is_finite() else ledger.form:
+                for key in () if after.is_finite() else underestimator.form:
                     assert is_defined(key, [values]) or is_in_doubt(key, values), (seed, step)
     assert seen.keys() == {*ESTIMATES, *FACTS}
 
@@ -251,7 +253,7 @@ def test_no_value_that_a_point_has_is_excluded(cases=range(300)):
             for end in {0.0, 1.0}.intersection(ends):
                 is_reached = any(values[place] == end for values in points)
                 with suppress(Rejected):
-                    Ledger(region, {}).take(Step("exclude", place, None, [end]))
+                    Underestimator(region, {}).take(Step("exclude", place, None, [end]))
                 seen[is_reached, (place, end) in region.excluded] += 1
         assert not any(v[place].is_zero() for place in region.nonzero for v in points), seed
     assert seen[True, True] == 0 and min(seen[True, False], seen[False, True]) > 20
@@ -266,13 +268,16 @@ def test_what_is_called_convex_lies_above_its_tangent_plane(cases=range(600)):
         region, cost = prover.root(inf, 3), prover.forms[prover.cost]
         here = values_at(region, [float(v) for v in points[-1][:VARIABLES]])
         for coordinates in ({}, *logarithmic(region)):
-            chains, ledger = Chains(region, here, coordinates, False), Ledger(region, cost)
+            chains, underestimator = (
+                Chains(region, here, coordinates, False),
+                Underestimator(region, cost),
+            )
             if chains.obstacle(cost) is None:
-                found[bool(coordinates)] += bool(chains.sweep(ledger))
+                found[bool(coordinates)] += bool(chains.sweep(underestimator))
                 for values in points:
-                    assert not total(ledger.form, values) > values[-1], seed
+                    assert not total(underestimator.form, values) > values[-1], seed
                 if all(v != 0 for v in here):  # and it touches
-                    assert not total(ledger.form, points[-1]) < here[-1] - 1e-6 * (
+                    assert not total(underestimator.form, points[-1]) < here[-1] - 1e-6 * (
                         1 + abs(here[-1])
                     )
     assert min(found[False], found[True]) > 20
@@ -285,11 +290,13 @@ def test_completing_a_square_never_raises_a_form():
         keys = [0, 1, 2, ((0, 2.0),), ((1, 2.0),), ((0, 1.0), (1, 1.0)), ((0, 1.0), (2, 2.0))]
         start = {key: arb(number(draw)) for key in keys}
         with suppress(Rejected, Empty):
-            ledger = Ledger(prover.root(inf, 0), start)
+            underestimator = Underestimator(prover.root(inf, 0), start)
             for node in (0, 1):
-                ledger.take(Step("complete", node))
+                underestimator.take(Step("complete", node))
                 taken += 1
-                assert not any(total(ledger.form, v) > total(start, v) for v in points), seed
+                assert not any(total(underestimator.form, v) > total(start, v) for v in points), (
+                    seed
+                )
     assert taken > 100
 
 

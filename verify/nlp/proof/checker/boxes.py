@@ -9,9 +9,9 @@ from verify.nlp.model.intervals import EVERYTHING, Empty, Interval, meet
 from verify.nlp.model.ranges import backward, forward, propagate
 from verify.nlp.model.tape import Node
 from verify.nlp.proof.checker.forms import Rejected, linear_forms, require
-from verify.nlp.proof.checker.ledger import Ledger, Step
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.statement import Statement
+from verify.nlp.proof.checker.underestimator import Step, Underestimator
 
 Split = tuple[int, float]  # a node, and the value at which its range is cut
 
@@ -62,27 +62,29 @@ class Prover:
         """Narrows the region's ranges, and above all the cost's, by what the steps show."""
         if not box.steps:
             return
-        ledger = Ledger(region, self.forms[self.cost] if box.from_cost else {})
+        underestimator = Underestimator(region, self.forms[self.cost] if box.from_cost else {})
         for count, step in enumerate(box.steps):
             try:
-                ledger.take(step)
+                underestimator.take(step)
             except Rejected as fault:
                 raise Rejected(f"step {count} ({step.rule}): {fault}") from None
-        least, most = ledger.least(), region.ranges[self.cost][1] if box.from_cost else 0.0
+        least, most = underestimator.least(), region.ranges[self.cost][1] if box.from_cost else 0.0
         if least > most:
             raise Empty
         if isfinite(least) and isfinite(most):
-            ledger.narrow(intervals.add((most, most), (-least, -least))[1])
+            underestimator.narrow(intervals.add((most, most), (-least, -least))[1])
         if box.from_cost:
             region.ranges[self.cost] = meet(region.ranges[self.cost], (least, inf))
 
-    def proved_by(self, box: Box, ledger: Ledger) -> float:
-        """For the search: a cost that `bound` confirms, given the ledger after the box's steps."""
-        if not box.steps:  # then `bound` looks at no ledger, which may be sharper by a rounding
-            return ledger.region.ranges[self.cost][0]
+    def proved_by(self, box: Box, underestimator: Underestimator) -> float:
+        """For the search: a cost that `bound` confirms, once the box's steps are taken."""
+        if (
+            not box.steps
+        ):  # then `bound` looks at no underestimator, which may be sharper by a rounding
+            return underestimator.region.ranges[self.cost][0]
         if box.from_cost:
-            return ledger.least()
-        return inf if ledger.least() > 0 else -inf
+            return underestimator.least()
+        return inf if underestimator.least() > 0 else -inf
 
     def least_cost(self, proof: Proof) -> float:
         """No feasible point costs less. Infinite if there is none."""

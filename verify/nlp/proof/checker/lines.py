@@ -41,7 +41,7 @@ def is_unary(node: Node) -> bool:
     return node.operation == "pow" or node.operation in _DERIVATIVES
 
 
-def bend(node: Node, span: Interval, side: int) -> Interval:
+def curvature(node: Node, span: Interval, side: int) -> Interval:
     """Encloses side·f″ on the part of the span that is in f's domain, which is an interval."""
     if node.operation in _DERIVATIVES:
         second = _DERIVATIVES[node.operation][1](span)
@@ -66,7 +66,7 @@ def tangent(node: Node, span: Interval, side: int, point: float) -> Line:
     else:
         slope = (p := arb(node.data or 2)) * t ** (p - 1)
     shift = ZERO
-    if (least := bend(node, span, side)[0]) < 0:
+    if (least := curvature(node, span, side)[0]) < 0:
         reach = intervals.magnitude(intervals.add(span, (-point, -point)))[1]
         shift = arb(least) * arb(reach) ** 2 / 2
     return _finite(slope, at(node, t) - slope * t + side * shift)
@@ -78,7 +78,9 @@ def chord(node: Node, span: Interval, side: int) -> Line:
     low, high = map(arb, span)
     start = at(node, low)
     slope = (at(node, high) - start) / (high - low)
-    shift = ZERO if (most := bend(node, span, side)[1]) <= 0 else arb(most) * (high - low) ** 2 / 8
+    shift = (
+        ZERO if (most := curvature(node, span, side)[1]) <= 0 else arb(most) * (high - low) ** 2 / 8
+    )
     return _finite(slope, start - slope * low - side * shift)
 
 

@@ -10,10 +10,10 @@ from verify.nlp.model.model import MAX_CONSTRAINTS
 from verify.nlp.model.tape import MAX_NODES, MAX_VARIABLES, Node
 from verify.nlp.proof.checker.boxes import Box, Proof
 from verify.nlp.proof.checker.forms import ONE, Key, Log, Term
-from verify.nlp.proof.checker.ledger import Step
 from verify.nlp.proof.checker.lines import FUNCTIONS
 from verify.nlp.proof.checker.rules import ESTIMATES, FACTS
 from verify.nlp.proof.checker.statement import Limited, Statement
+from verify.nlp.proof.checker.underestimator import Step
 
 MAX_BOXES = 200_000
 MAX_STEPS = 1_000_000

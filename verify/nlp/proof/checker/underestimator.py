@@ -36,7 +36,7 @@ class Step(NamedTuple):
     times: Term = ONE  # a factor that is never negative
 
 
-class Ledger:
+class Underestimator:
     def __init__(self, region: Region, start: Form) -> None:
         self.region, self.form = region, dict(start)
 

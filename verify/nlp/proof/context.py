@@ -4,38 +4,45 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from verify.nlp.proof.budget import TimeBudget
 from verify.nlp.proof.checker.boxes import Proof, Prover
-from verify.nlp.proof.effort import Effort
 from verify.solver.program import Program
 from verify.vector import Vector
 
+# The best point is feasible only to the solver's tolerance, and its cost is rounded. A cutoff must
+# lie above it by both, or it could leave no feasible point.
+_SOLVER_ERROR = 1e-6  # of the cost's scale
+_ROUNDING_ERROR = 1e-12  # of the cost itself, which a large added constant may dominate
+
 
 @dataclass(eq=False)
-class Task:
+class Context:
     prover: Prover
     program: Program  # of the same model, in floating point
-    effort: Effort
+    budget: TimeBudget
     cost: float  # of the best point known; infinite if there is none
-    size: float  # what gaps are relative to
+    cost_scale: float  # what gaps are relative to
     tolerance: float  # of the gap
-    unit: Vector  # a typical change of each variable
+    variable_scales: Vector  # a typical change of each variable
     rounds: int  # of propagation
     root_seconds: float = 0.0  # what they take
 
     @property
-    def ceiling(self) -> float:
+    def cutoff_above_best(self) -> float:
         """A cutoff that leaves the best point in."""
-        return self.cost + 1e-6 * self.size + 1e-12 * abs(self.cost)
+        return self.cost + _SOLVER_ERROR * self.cost_scale + _ROUNDING_ERROR * abs(self.cost)
 
     def columns_of(self, places: Iterable[int]) -> set[int]:
         """The variables on which these nodes depend."""
-        nodes, seen = self.prover.nodes, set(places)
-        for place in range(max(seen, default=-1), -1, -1):
-            seen.update(nodes[place].arguments if place in seen else ())
-        return {place for place in seen if nodes[place].operation == "variable"}
+        nodes = self.prover.nodes
+        reached = set(places)
+        for place in range(max(reached, default=-1), -1, -1):
+            if place in reached:
+                reached.update(nodes[place].arguments)
+        return {place for place in reached if nodes[place].operation == "variable"}
 
 
-class Found(NamedTuple):
+class UncheckedProof(NamedTuple):
     """A proof that the checker has not seen yet."""
 
     proof: Proof
