@@ -53,9 +53,7 @@ def _write_report(result: AuditResult, options: Namespace, folder: Path, read: s
 
     contents = report_files(result, Path(options.study).name)
     files.spare_inputs([*emit.inputs_of(options), *read], [folder / name for name in contents])
-    files.keep_earlier(folder, contents)
-    for name, content in contents.items():
-        files.write_whole(folder / name, content)
+    files.write_folder(folder, contents)
     emit.note(f"wrote {folder / 'audit.html'}")
 
 

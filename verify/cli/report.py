@@ -11,7 +11,7 @@ from verify.errors import InputError
 from verify.output import files
 from verify.output.tables import Block
 from verify.paper.report import opening
-from verify.paper.report.formats.folder import claim_rows, write_report
+from verify.paper.report.folder import claim_rows, write_report
 from verify.paper.report.plan import QUICK, Plan
 from verify.paper.report.report_records import (
     Report,

@@ -22,7 +22,7 @@ from verify.cli.options import scenario_of
 from verify.errors import InputError
 from verify.files.text import FORMAT
 from verify.output import files
-from verify.paper.experiments.statistics import Grid
+from verify.paper.experiments.grid import Grid
 from verify.paper.experiments.summary import SweepResult, summarise
 from verify.paper.experiments.sweep import Series, Sweep, run_sweeps
 from verify.paper.runs import starts
@@ -76,9 +76,7 @@ def run(options: Namespace) -> int:
     contents: dict[str, str | bytes] = {name: encoded(figure, kind) for name, kind in plots.items()}
     contents |= {name: text(style) for name, style in styles.items()}
     with Store.locked(folder / work):
-        files.keep_earlier(folder, contents)
-        for name, content in contents.items():
-            files.write_whole(folder / name, content)
+        files.write_folder(folder, contents)
     if is_folder:
         note(f"wrote {folder}")
         print(text(options.format or "table"), end="")

@@ -77,6 +77,14 @@ def keep_earlier(folder: Path, contents: Mapping[str, str | bytes]) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
 
 
+def write_folder(folder: Path, contents: Mapping[str, str | bytes]) -> None:
+    """Each file whole, after keeping what an earlier run left. A name may hold a subfolder."""
+    keep_earlier(folder, contents)
+    for name, content in contents.items():
+        make_folder((folder / name).parent)
+        write_whole(folder / name, content)
+
+
 def _encoded(content: str | bytes) -> bytes:
     return content.encode() if isinstance(content, str) else content
 

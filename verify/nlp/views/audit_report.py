@@ -1,14 +1,15 @@
 """An audit on one page, as HTML and Markdown, with its convergence plot and its JSON."""
 
-import base64
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from verify.nlp.auditing.record import AuditResult
 from verify.nlp.views.audit import blocks
-from verify.output import escape, figures, files, page, tables
+from verify.nlp.views.audit_conclusion import conclusion
+from verify.output import figures, files
+from verify.output.page import page_files
+from verify.output.parts import Figures, Heading, Notice, Part
 from verify.verdicts import Verdict
 
 _STYLE_OF = {
@@ -18,34 +19,22 @@ _STYLE_OF = {
     Verdict.INFEASIBLE: 4,
     Verdict.INCONCLUSIVE: 3,
 }
-_FLOOR = 1e-8  # of the gaps that are drawn
+_FLOOR = 1e-8  # of the gaps that are drawn: a logarithmic axis cannot show 0
+_LOG_AXIS_RATIO = 30  # objectives that span more would hide the end of a run on a linear axis
+_CAPTION = "Each line is one run. Its style shows the verdict on its last point, which is marked."
 
 
 def report_files(result: AuditResult, study: str) -> dict[str, str | bytes]:
     """`study` is the file's name alone, since the page may go to a stranger."""
-    title, (opening, *rest) = f"Audit of {study}", blocks(result)
-    picture = figures.encoded(figure := convergence_figure(result), "png")
-    markdown = [
-        f"# {escape.markdown(title)}\n",
-        tables.render([opening], "markdown"),
-        "![convergence](convergence.png)\n",
-        tables.render(rest, "markdown"),
+    title = f"Audit of {study}"
+    _, *after_conclusion = blocks(result)
+    parts: list[Part] = [
+        Heading(title, level=1),
+        Notice(conclusion(result), is_good_news=result["passed"]),
+        Figures({"convergence": convergence_figure(result)}, _CAPTION),
+        *after_conclusion,
     ]
-    return {
-        "audit.html": page.rendered(
-            "verify.nlp.views",
-            "audit.html.jinja",
-            title=title,
-            opening=opening,
-            passed=result["passed"],
-            picture=base64.b64encode(picture).decode(),
-            blocks=rest,
-        ),
-        "audit.md": "\n".join(markdown),
-        "audit.json": files.to_json(result),
-        "convergence.png": picture,
-        "convergence.pdf": figures.encoded(figure, "pdf"),
-    }
+    return page_files("audit", title, parts) | {"audit.json": files.to_json(result)}
 
 
 def convergence_figure(result: AuditResult) -> Figure:
@@ -66,7 +55,7 @@ def convergence_figure(result: AuditResult) -> Figure:
             gaps = abs(history - reference["objective"]) / (abs(reference["objective"]) or 1.0)
             panels[1].plot(100 * np.maximum(gaps, _FLOOR), **style)
     values = np.concatenate(histories)
-    if 0 < 30 * np.nanmin(values, initial=np.inf) < np.nanmax(values, initial=0):
+    if 0 < _LOG_AXIS_RATIO * np.nanmin(values, initial=np.inf) < np.nanmax(values, initial=0):
         panels[0].set_yscale("log")
     if reference:
         kind = "proved bound" if reference["kind"] == "proved-bound" else "best found"

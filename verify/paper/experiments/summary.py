@@ -4,16 +4,8 @@ from collections import Counter
 from typing import Literal, NotRequired, TypedDict
 
 from models.inputs.scenario import ScenarioRecord, setting_unit
-from verify.paper.experiments.statistics import (
-    Averaged,
-    EstimateRecord,
-    Grid,
-    estimate,
-    known,
-    mean,
-    reduction,
-    saving,
-)
+from verify.estimates import EstimateRecord, estimate, mean, reduction, saving
+from verify.paper.experiments.grid import Averaged, Grid, known
 from verify.paper.experiments.sweep import Sweep, SweepRow
 from verify.paper.method_options import Schedule
 from verify.paper.runs.starts import StartLabels

@@ -2,11 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal
 
 from matplotlib.figure import Figure
 
+from verify.output.parts import (
+    Bullets,
+    Command,
+    Contents,
+    Figures,
+    Heading,
+    NamedTable,
+    Notice,
+    Part,
+)
 from verify.output.tables import Table, counted
 from verify.paper.experiments.summary import SweepSummary
 from verify.paper.report import (
@@ -87,49 +97,6 @@ _TERMS = [
 ]  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Heading:
-    text: str
-    level: int = 2
-
-
-@dataclass(frozen=True)
-class Notice:
-    text: str
-
-
-@dataclass(frozen=True)
-class Bullets:
-    """Each item's first sentence is its label."""
-
-    items: list[str]
-
-
-@dataclass(frozen=True)
-class Command:
-    text: str
-
-
-@dataclass(frozen=True)
-class Figures:
-    """By file name, side by side where there is room."""
-
-    figures: dict[str, Figure]
-    caption: str
-
-
-@dataclass(frozen=True)
-class NamedTable:
-    """`name` is that of its LaTeX file. A `detail` starts folded on a screen."""
-
-    name: str
-    table: Table
-    detail: bool = False
-
-
-Part = Heading | Notice | Bullets | Command | Figures | NamedTable | str
-
-
 def parts(record: Report) -> Iterator[Part]:
     sections = (_summary, _claims, _stalling, _sweeps, _assumptions, _corrections, _running)
     for section in (*sections, _appendix):
@@ -144,6 +111,7 @@ def _summary(record: Report) -> Iterator[Part]:
     yield Heading("Summary")
     for block in opening.blocks(record):
         yield NamedTable("gains", block) if isinstance(block, Table) else block
+    yield Contents()
     yield Heading("Findings")
     yield Bullets(list(findings.points(record)))
     yield NamedTable("gap_dependence", gap_dependence.table(record["start_study"]))

@@ -4,10 +4,10 @@ since the verdicts are about limits too."""
 from collections.abc import Sequence
 from typing import TypeVar
 
+from verify.estimates import Spread
 from verify.output.tables import MISSING, Table, number, percent, percent_range
 from verify.paper.report.rules import FEWEST_DRAWS
 from verify.paper.report.start_study import Cell, StartStudy, usual_size
-from verify.paper.runs.comparison import Spread
 from verify.verdicts import GAP_TOLERANCE
 
 _AnyCell = TypeVar("_AnyCell", bound=Cell)

@@ -9,9 +9,7 @@ from typing import Literal
 
 from models.inputs.scenario import Scenario
 from verify.output.files import strict
-from verify.paper.experiments.statistics import (
-    Grid,
-)
+from verify.paper.experiments.grid import Grid
 from verify.paper.experiments.sweep import SweepRow
 from verify.paper.report import mathematics, method_claims, nu_scan, rules, start_study, trials
 from verify.paper.report.measured import CLAIMS, Claim, Evidence

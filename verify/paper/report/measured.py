@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from models.choices import SCHEMES
-from verify.paper.experiments.statistics import Grid, RowFigure, estimate, mean, reduction, saving
+from verify.estimates import estimate, mean, reduction, saving
+from verify.paper.experiments.grid import Grid, RowFigure
 from verify.paper.report.rules import Finding, number_agrees, ordering_agrees, trend_agrees
 from verify.vector import Vector
 

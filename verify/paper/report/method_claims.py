@@ -7,10 +7,7 @@ from statistics import median
 
 from sca.loop import SOLVER_ACCURACY
 from verify.output.tables import counted, percent
-from verify.paper.experiments.statistics import (
-    Grid,
-    known,
-)
+from verify.paper.experiments.grid import Grid, known
 from verify.paper.experiments.sweep import SweepRow
 from verify.paper.method_options import START_RULES
 from verify.paper.report import gap_dependence

@@ -18,7 +18,8 @@ import numpy as np
 from models.choices import SCHEMES
 from models.inputs.draws import draw_network
 from models.inputs.scenario import Scenario
-from verify.paper.experiments.statistics import Bracketed, Estimate, Grid, estimate, mean, reduction
+from verify.estimates import Bracketed, Estimate, estimate, mean, reduction
+from verify.paper.experiments.grid import Grid
 from verify.paper.experiments.sweep import Series, Sweep, SweepRow
 from verify.paper.method_options import START_RULES
 from verify.paper.report.measured import CLAIMS, Evidence

@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Final
 
+from verify.estimates import EstimateRecord
 from verify.output.tables import MISSING, Table, counted, number, percent
-from verify.paper.experiments.statistics import EstimateRecord
 from verify.paper.report import misprints as corrections
 from verify.paper.report.measured import BASELINES, ITERATIONS
 from verify.paper.report.plan import DEFAULTS, Plan, choice_name
@@ -67,8 +67,8 @@ def _gap_with_interval(estimate: EstimateRecord | None) -> str:
     return f"{_gap(estimate)} [{low}, {high}]"
 
 
-def _mean(estimate: EstimateRecord | None, spec: str, scale: float = 1) -> str:
-    return with_interval(estimate | {"low": None} if estimate else None, spec, scale)
+def _mean(estimate: EstimateRecord | None, spec: str) -> str:
+    return with_interval(estimate | {"low": None} if estimate else None, spec)
 
 
 def convergence(record: Report) -> Table:

@@ -8,7 +8,7 @@ from models.choices import SCHEMES
 from verify import __version__
 from verify.files.text import FORMAT
 from verify.output.files import strict
-from verify.paper.experiments.statistics import Grid
+from verify.paper.experiments.grid import Grid
 from verify.paper.experiments.summary import summarise
 from verify.paper.experiments.sweep import run_sweeps
 from verify.paper.report import nu_scan, start_study

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
-from verify.paper.experiments.statistics import Estimate, EstimateRecord, estimate
+from verify.estimates import Estimate, EstimateRecord, estimate
 from verify.vector import Vector
 
 # For the paper's own sampling error, and for sweep ranges that it does not state.

@@ -16,12 +16,12 @@ import numpy as np
 
 from models.choices import ACCESSES, Access
 from models.inputs.scenario import Scenario
-from verify.paper.experiments.statistics import known
+from verify.estimates import Spread, spread
+from verify.paper.experiments.grid import known
 from verify.paper.experiments.sweep import Series, Sweep, SweepRow
 from verify.paper.method_options import SCHEDULES, START_RULES, Schedule, StartRule
 from verify.paper.report.nu_scan import with_nu
 from verify.paper.runs.case import Case
-from verify.paper.runs.comparison import Spread, spread
 from verify.verdicts import GAP_TOLERANCE, Verdict
 
 NEAR = 0.01  # a gap that few users would mind

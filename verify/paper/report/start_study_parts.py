@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from scipy.interpolate import CubicSpline
 
 from models.choices import ACCESSES
+from verify.estimates import Spread
 from verify.output.figures import PANEL, STYLES, finish
 from verify.output.tables import MISSING, Table, counted, percent
 from verify.paper.report.gap_dependence import feasible, median_and_range
 from verify.paper.report.start_study import NEAR, WAYS, Cell, Picture, StartStudy, Way, usual_size
-from verify.paper.runs.comparison import Spread
 from verify.vector import Vector
 
 _ALTERNATING, _TWO_TIMESCALES = WAYS[:2], WAYS[2:4]

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 
-from verify.paper.experiments.statistics import Estimate
+from verify.estimates import Estimate
 from verify.paper.report import rules
 from verify.paper.report.measured import Claim
 from verify.paper.report.nu_scan import NuScan, ScanPoint

@@ -1,14 +1,14 @@
 """Run the methods on the same networks, and sum up over the draws."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from itertools import count
-from statistics import median
 from typing import TypedDict
 
 from models.choices import Access
 from models.inputs.scenario import ScenarioRecord
 from models.inputs.slips import warn
+from verify.estimates import Spread, spread
 from verify.files.text import FORMAT
 from verify.paper.method_options import Schedule
 from verify.paper.runs import starts
@@ -19,12 +19,6 @@ from verify.paper.runs.run_records import (
 )
 from verify.progress import Progress
 from verify.workers.parallel import Workers, run_cases, run_here
-
-
-class Spread(TypedDict):
-    median: float
-    min: float
-    max: float
 
 
 class MethodSummary(TypedDict):
@@ -140,8 +134,3 @@ def _summary(results: list[CaseResult], name: str) -> MethodSummary:
         "training_time": spread(point["training_time"] for point in points),
         "upload_time": spread(point["upload_time"] for point in points),
     }
-
-
-def spread(values: Iterable[float | None]) -> Spread | None:
-    known = [value for value in values if value is not None]
-    return Spread(median=median(known), min=min(known), max=max(known)) if known else None

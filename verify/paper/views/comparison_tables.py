@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from typing import Final
 
 from models.allocation import PHASES
+from verify.estimates import Spread
 from verify.output.tables import Block, Table, counted, number, percent, percent_range
 from verify.paper.method_options import PATH_METHODS
 from verify.paper.points.point_records import (
     Measures,
 )
-from verify.paper.runs.comparison import CompareResult, MethodSummary, Spread, start_repairs
+from verify.paper.runs.comparison import CompareResult, MethodSummary, start_repairs
 from verify.paper.runs.run_records import (
     CaseResult,
     MethodRun,

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from verify.output.figures import PANEL, STYLES, finish
-from verify.paper.experiments.statistics import Averaged
+from verify.paper.experiments.grid import Averaged
 from verify.paper.experiments.summary import CurvePoint, SweepSummary
 from verify.paper.experiments.sweep import SweepRow
 from verify.paper.views.sweep_tables import METHOD_TITLES

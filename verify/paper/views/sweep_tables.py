@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from verify.estimates import Bracketed
 from verify.output.tables import MISSING, Block, Table, counted
-from verify.paper.experiments.statistics import Bracketed
 from verify.paper.experiments.summary import SweepResult, SweepSummary
 from verify.paper.runs.starts import repairs_in_words
 from verify.paper.views.run_cells import start_cells
@@ -22,11 +22,11 @@ HOW_TO_READ = (
 )
 
 
-def with_interval(estimate: Bracketed | None, spec: str = ".2f", scale: float = 1) -> str:
+def with_interval(estimate: Bracketed | None, spec: str = ".2f") -> str:
     if estimate is None or estimate["value"] is None:
         return MISSING
     value, low, high = (
-        None if each is None else format(scale * each, spec)
+        None if each is None else format(each, spec)
         for each in (estimate["value"], estimate["low"], estimate["high"])
     )
     return f"{value}" if low is None else f"{value} [{low}, {high}]"

@@ -10,9 +10,9 @@ import pytest
 
 from verify.cli import report
 from verify.cli.main import main
-from verify.paper.experiments.statistics import Grid
+from verify.paper.experiments.grid import Grid
 from verify.paper.report import document, findings, method_claims, opening, plan
-from verify.paper.report.formats.folder import write_report
+from verify.paper.report.folder import write_report
 from verify.paper.report.judging import judged
 from verify.paper.report.nu_scan import NuPlan
 from verify.paper.report.start_study import StartPlan
@@ -132,7 +132,7 @@ def test_the_text_and_the_verdicts_come_from_the_stored_record(
     folder, record, tmp_path, monkeypatch
 ):
     # Drawing takes seconds.
-    monkeypatch.setattr("verify.paper.report.formats.folder.encoded", lambda figure, kind: b"")
+    monkeypatch.setattr("verify.output.figures.encoded", lambda figure, kind: b"")
     derived = ("claims", "choices", "misprints", "rules", "start_study", "nu_scan")
     again = judged(record | dict.fromkeys(derived))
     assert again == record

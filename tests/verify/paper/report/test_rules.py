@@ -1,29 +1,12 @@
 import numpy as np
 import pytest
-from scipy import stats
 
-from verify.paper.experiments.statistics import Estimate, estimate, mean, reduction
+from verify.estimates import Estimate
 from verify.paper.report import counterexamples, judging, mathematics, trials
 from verify.paper.report.measured import CLAIMS
 from verify.paper.report.rules import number_agrees, ordering_agrees, trend_agrees, verdict_of
 
 NOISE = np.random.default_rng(0).normal(size=(40, 3))
-
-
-def test_the_interval_is_the_percentile_bootstrap():
-    found = estimate(mean, NOISE[:, :1])
-    expected = stats.bootstrap((NOISE[:, 0],), np.mean, method="percentile", random_state=1)
-    assert (found.low, found.high) == pytest.approx(tuple(expected.confidence_interval), abs=0.03)
-
-
-def test_pairing_removes_the_spread_between_draws_and_missing_draws_are_counted():
-    times = np.exp(NOISE)
-    ours = 0.8 * times
-    ours[5, 1] = np.nan
-    found = estimate(reduction, ours, times)
-    assert (found.value, found.low, found.high) == pytest.approx((20, 20, 20))
-    assert (found.draws, found.excluded) == (39, 1)
-    assert estimate(mean, np.full((2, 1), np.nan)) == Estimate(None, None, None, 0, 2)
 
 
 @pytest.mark.parametrize(

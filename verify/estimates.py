@@ -1,18 +1,26 @@
-"""Means over paired draws, with bootstrap intervals."""
+"""Statistics over random draws: medians with ranges, and paired means with bootstrap intervals.
+
+A matrix here has a row for each draw and a column for each setting, with NaN where a run gave no
+figure. For two methods on the same draws, `estimate(saving, ours, theirs)` is the mean difference.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
-from typing import Literal, TypedDict
+from statistics import median
+from typing import TypedDict
 
 import numpy as np
 
-from verify.paper.experiments.sweep import SweepRow
 from verify.vector import Vector
 
-RESAMPLES = 2000
-Averaged = Literal["objective", "gap", "limit_gap", "iterations"]
-RowFigure = Literal[Averaged, "eta", "largest_rise"]
+RESAMPLES = 2000  # leaves 50 resamples beyond each end of a 95 % interval
+
+
+class Spread(TypedDict):
+    median: float
+    min: float
+    max: float
 
 
 class Bracketed(TypedDict):
@@ -42,38 +50,10 @@ class Estimate:
         )
 
 
-class Grid:
-    """One sweep's rows as matrices: a row a draw, a column a value, NaN where no run finished."""
-
-    def __init__(self, rows: Iterable[SweepRow]) -> None:
-        self.rows = list(rows)
-        self.values = list(dict.fromkeys(row["value"] for row in self.rows))
-        self._draws = 1 + max(row["draw"] for row in self.rows)
-        self._curves: dict[tuple[str, str, str, str], list[SweepRow]] = {}
-        for row in self.rows:
-            curve = (row["method"], row["access"], row["scheme"], row["variant"])
-            self._curves.setdefault(curve, []).append(row)
-
-    def curves(self) -> list[tuple[str, str, str, str]]:
-        """Method, access, scheme and variant."""
-        return list(self._curves)
-
-    def runs(self, method: str, access: str, scheme: str, variant: str = "") -> list[SweepRow]:
-        return self._curves[method, access, scheme, variant]
-
-    def matrix(
-        self, method: str, access: str, scheme: str, variant: str = "", key: RowFigure = "objective"
-    ) -> Vector:
-        matrix = np.full((self._draws, len(self.values)), np.nan)
-        for row in self.runs(method, access, scheme, variant):
-            if row["status"] == "solved" and (value := row[key]) is not None:
-                matrix[row["draw"], self.values.index(row["value"])] = value
-        return matrix
-
-
-def known(rows: Iterable[SweepRow], key: RowFigure) -> list[float]:
-    """The figure of each row that has it, as every finished run does."""
-    return [value for row in rows if (value := row[key]) is not None]
+def spread(values: Iterable[float | None]) -> Spread | None:
+    """Of the values that exist. The caller counts the others."""
+    known = [value for value in values if value is not None]
+    return Spread(median=median(known), min=min(known), max=max(known)) if known else None
 
 
 def estimate(statistic: Callable[..., Vector], *matrices: Vector) -> Estimate:
@@ -108,5 +88,5 @@ def saving(ours: Vector, theirs: Vector) -> Vector:
 
 
 def reduction(ours: Vector, theirs: Vector) -> Vector:
-    """Per cent less time, averaged over the sweep's values."""
+    """By how many per cent our mean is lower, averaged over the settings."""
     return 100 * mean(1 - ours / theirs)

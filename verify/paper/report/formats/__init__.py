@@ -1,1 +1,0 @@
-"""The report's parts as HTML, Markdown and LaTeX files."""
