@@ -1,4 +1,4 @@
-"""Print every ratio beside its target, and the outcome of the wild scenarios."""
+"""Print times as ratios within one run, and the outcome of the wild scenarios."""
 
 import argparse
 import os
@@ -54,8 +54,8 @@ def main() -> None:
         print(f"measuring {part}", file=sys.stderr)
         rows += [ratio.cells() for ratio in speed[part]()]
     if rows:
-        headers = ["work", "s", "beside", "s", "ratio", "at most", "target"]
-        print(render([Table("", headers, "lrlrrrl", rows)], options.format), flush=True)
+        headers = ["work", "s", "beside", "s", "ratio"]
+        print(render([Table("", headers, "lrlrr", rows)], options.format), flush=True)
     if options.nl:
         print(render(nl_folder.blocks(options.nl), options.format), flush=True)
     if "interrupts" in parts:

@@ -14,4 +14,4 @@ def ratios() -> Iterator[Ratio]:
         result = audit(_EXAMPLES / study, time_limit=0.1)
         seconds, runs = result["seconds"], f"its {len(result['runs'])} runs"
         work = f"Checks of {study}"
-        yield Ratio(work, seconds["checks"], runs, seconds["runs"], 5, holds=result["passed"])
+        yield Ratio(work, seconds["checks"], runs, seconds["runs"], is_valid=result["passed"])

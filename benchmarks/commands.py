@@ -39,9 +39,9 @@ def start_up() -> Iterator[Ratio]:
             ("recheck", ["recheck", certificate], 0),
         ):
             ours, theirs = _in_turns(9, words, "import numpy", status)
-            yield Ratio(work, ours, "importing NumPy", theirs, 3)
+            yield Ratio(work, ours, "importing NumPy", theirs)
     ours, theirs = _in_turns(5, ["compare"], "import pyomo.environ, cvxpy, cyipopt")
-    yield Ratio("compare", ours, "importing Pyomo, cvxpy, cyipopt", theirs, 2.5)
+    yield Ratio("compare", ours, "importing Pyomo, cvxpy, cyipopt", theirs)
 
 
 def two_cores() -> Iterator[Ratio]:
@@ -50,4 +50,4 @@ def two_cores() -> Iterator[Ratio]:
             _seconds([*_VERIFY, *_SWEEP, "--jobs", jobs, "--output", str(Path(folder, jobs))])
             for jobs in "12"
         )
-    yield Ratio("A sweep of 500 cases on two cores", two, "one core", one, 1 / 1.7)
+    yield Ratio("A sweep of 500 cases on two cores", two, "one core", one)

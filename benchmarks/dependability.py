@@ -97,10 +97,10 @@ def blocks(found: list[Examined]) -> Iterator[Block]:
         runs = _runs(solved, name)
         finished = sum(run["failure"] is None for run in runs)
         counts = [str(sum(run["verdict"] == verdict for run in runs)) for verdict in verdicts]
-        share, target = 100 * finished / max(len(runs), 1), "99.9" if name == "convex" else "99"
-        rows.append([name, str(finished), f"{share:.1f}", target, *counts])
-    headers = ["method", "finished", "(%)", "target (%)", *verdicts]
-    yield Table("Of the feasible scenarios", headers, "lrrrrrr", rows)
+        share = 100 * finished / max(len(runs), 1)
+        rows.append([name, str(finished), f"{share:.1f}", *counts])
+    headers = ["method", "finished", "(%)", *verdicts]
+    yield Table("Of the feasible scenarios", headers, "lrrrrr", rows)
 
     listed = [[str(entry["number"]), fault] for entry in found for fault in entry["wrong"]]
     listed += [

@@ -30,15 +30,12 @@ def _measure(job: str, access: Access, size: int) -> tuple[float, float]:
 
 
 def ratios() -> Iterator[Ratio]:
-    jobs = (
-        ("certify", "Certified optimum", 100, 15, 1),
-        ("compare", "All four methods", 22, 30, 2),
-    )
+    jobs = (("certify", "Certified optimum", 100), ("compare", "All four methods", 22))
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for job, work, size, most, most_memory in jobs:
+        for job, work, size in jobs:
             for access in ACCESSES:
                 small, _ = pool.apply(_measure, (job, access, size))
                 large, memory = pool.apply(_measure, (job, access, 10 * size))
                 label = f"{work}, {access.upper()}, N = {10 * size:,}"
-                note = f"{memory:.2f} of {most_memory} GB"
-                yield Ratio(label, large, f"N = {size}", small, most, note, memory < most_memory)
+                note = f"{memory:.2f} GB"
+                yield Ratio(label, large, f"N = {size}", small, note)

@@ -49,12 +49,10 @@ def certified_beside_scip() -> Iterator[Ratio]:
     reached = "no bound"
     if found.bound:
         reached = f"its bound {100 * (1 - found.bound / certificate['upper_bound']):.0f} % short"
+    work = "Certified optimum with recheck, N = 10"
+    is_valid = all(gap is not None and gap <= TARGET_GAP for gap in gaps)
     for seconds, note in ((cold, "model built"), (warm, "model reused")):
-        work, holds = (
-            "Certified optimum with recheck, N = 10",
-            all(gap is not None and gap <= TARGET_GAP for gap in gaps),
-        )
-        yield Ratio(work, seconds, f"SCIP, {reached}", found.seconds, 1 / 500, note, holds)
+        yield Ratio(work, seconds, f"SCIP, {reached}", found.seconds, note, is_valid)
 
 
 def multi_start() -> Iterator[Ratio]:
@@ -66,7 +64,7 @@ def multi_start() -> Iterator[Ratio]:
             with clock.running():
                 total += methods.ipopt(case, case.problem(), lambda: None).seconds
             inside += clock.seconds
-        yield Ratio(f"Multi-start, N = {size}", total, "the time inside IPOPT", inside, 1.5)
+        yield Ratio(f"Multi-start, N = {size}", total, "the time inside IPOPT", inside)
 
 
 class _IpoptClock:

@@ -53,7 +53,7 @@ def blocks(folder: Path) -> Iterator[Block]:
         ["CPU time over plain IPOPT's: median", f"{median(ratios.values()):.1f}"],
         [
             "The same: the worst that takes over 2 s",
-            f"{ratios[worst]:.1f} ({worst.name})" if worst else "none",
+            f"{ratios[worst]:.1f}" if worst else "none",
         ],
     ]
     yield Table("", ["one start", "measured"], "lr", rows)

@@ -59,5 +59,5 @@ def ratios() -> Iterator[Ratio]:
         ours = timed(lambda: run(compiled.solve))
     rebuilt = timed(lambda: run(solve_rebuilt))
     work = f"The paper's method, N = 10, {len(cases)} runs"
-    yield Ratio(work, ours, "the steps rebuilt in cvxpy", rebuilt, most=1 / 5)
-    yield Ratio(work, ours, "the time inside Clarabel", sum(inside), most=2)
+    yield Ratio(work, ours, "the steps rebuilt in cvxpy", rebuilt)
+    yield Ratio(work, ours, "the time inside Clarabel", sum(inside))

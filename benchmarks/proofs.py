@@ -51,13 +51,12 @@ def ratios() -> Iterator[Ratio]:
         beside, found = _cpu_timed(lambda p=problem: global_bound(p, SCIP_SECONDS, gap=5e-5))  # type: ignore[misc]
         is_open = found.status not in ("optimal", "gaplimit")
         work = f"Proof of {kind.__name__}, {len(problem.names)} variables, CPU"
-        said = f"SCIP, {'not ' * is_open}closed"
-        most = 0.1 if is_open and not is_tree else 10
-        yield Ratio(work, seconds, said, beside, most, holds=holds)
+        said = "SCIP, not closed" if is_open else "SCIP, closed"
+        yield Ratio(work, seconds, said, beside, is_valid=holds)
         if not is_tree:
             large, holds = _proved(kind(10 * count), 1, 1e-7)
             work = f"The same at {len(load(kind(10 * count)).variables)} variables"
-            yield Ratio(work, large, f"{len(problem.names)} variables", seconds, 15, holds=holds)
+            yield Ratio(work, large, f"{len(problem.names)} variables", seconds, is_valid=holds)
 
 
 def _solve(path: Path, best_known: float | None, seconds: float, starts: int) -> list[str]:

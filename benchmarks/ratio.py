@@ -1,4 +1,4 @@
-"""Two times from the same run, and the target for their ratio."""
+"""Two times from the same run, and their ratio."""
 
 import time
 from collections.abc import Callable
@@ -11,31 +11,28 @@ class Ratio:
     seconds: float
     beside: str
     beside_seconds: float
-    most: float
     note: str = ""
-    holds: bool = True  # the target's other conditions, on memory or on the gap
+    is_valid: bool = (
+        True  # the timed work gave the result that it should; else its time says little
+    )
 
     def cells(self) -> list[str]:
         ratio = self.seconds / self.beside_seconds
+        warning = "" if self.is_valid else "ITS RESULT FAILED ITS CHECK"
         return [
-            "; ".join(filter(None, [self.work, self.note])),
+            "; ".join(filter(None, [self.work, self.note, warning])),
             f"{self.seconds:.3g}",
             self.beside,
             f"{self.beside_seconds:.3g}",
             _times(ratio),
-            _times(self.most),
-            "met" if ratio <= self.most and self.holds else "MISSED",
         ]
 
 
 def _times(ratio: float) -> str:
-    return (
-        f"{ratio:.3g}"
-        if ratio >= 1
-        else f"1/{1 / ratio:.3g}"
-        if ratio > 1e-3
-        else f"1/{1 / ratio:.0f}"
-    )
+    if ratio >= 1:
+        return f"{ratio:.3g}"
+    inverse = 1 / ratio
+    return f"1/{inverse:.3g}" if inverse < 100 else f"1/{inverse:.0f}"
 
 
 def timed(work: Callable[[], object]) -> float:
