@@ -13,11 +13,6 @@ from verify.paper.report.report_records import (
 from verify.paper.report.rules import FEWEST_DRAWS, ClaimVerdict, FindingRecord
 from verify.paper.views.sweep_tables import with_interval
 
-_IN_BRIEF = {
-    "gain-ftd-power-budget": ". It follows our preset.",
-    "gain-ppt-power-budget": ". We picked the nearest of three rules.",
-}
-
 
 def counted_claims(record: Report) -> list[SettledClaim | MeasuredClaim]:
     """Without the slips, which count among the corrections."""
@@ -37,13 +32,40 @@ def gains(record: Report) -> Table:
             number(claims[key]["by_method"]["value"], ".1f"),
             _relative(claims[key]),
             *(number(each[key]["by_method"]["value"], ".1f") for each in fitted),
-            claims[key]["verdict"] + _IN_BRIEF.get(key, ""),
+            _verdict_in_brief(claims[key]),
         ]
         for key, rival in rivals.items()
     ]
     headers = ["gain of", "paper", "our\ndefaults", "off by", *["our best\nfit"] * len(fitted)]
     title = "Time saved by the paper's method, in per cent, as a mean over the power budgets"
     return Table(title, [*headers, "verdict"], "l" + "r" * (len(headers) - 1) + "l", rows)
+
+
+def _verdict_in_brief(claim: MeasuredClaim) -> str:
+    """Any verdict short of "reproduced" comes with its reason."""
+    if claim["verdict"] == ClaimVerdict.REPRODUCED:
+        return claim["verdict"]
+    return f"{claim['verdict']}. {_undecided_defaults(claim) or _brief_reason(claim)}"
+
+
+def _undecided_defaults(claim: MeasuredClaim) -> str | None:
+    """Why the runs under our defaults leave the claim open, if they do."""
+    found = claim["by_method"]
+    if found["draws"] < FEWEST_DRAWS:
+        return "Too few networks."
+    if claim["verdict"] == ClaimVerdict.UNTESTABLE and found["agrees"] is None:
+        return f"{'It fits, but our' if found['close'] else 'Our'} interval is too wide to decide."
+    return None
+
+
+def _brief_reason(claim: MeasuredClaim) -> str:
+    if claim["verdict"] == ClaimVerdict.UNTESTABLE:
+        return "Our defaults miss it, and another choice is too uncertain to decide."
+    if claim["verdict"] == ClaimVerdict.NOT_REPRODUCED:
+        return "No choice that we tried agrees with it."
+    if claim["by_method"]["agrees"]:
+        return "It agrees under a default that we picked for being nearest to the paper."
+    return f"It agrees under: {claim['reproduced_under']}."
 
 
 def statements(record: Report, kind: str) -> Table:
@@ -133,12 +155,8 @@ def _verdict(claim: SettledClaim | MeasuredClaim) -> str:
 
 def _reasons(claim: MeasuredClaim) -> list[str]:
     found, verdict = claim["by_method"], claim["verdict"]
-    if found["draws"] < FEWEST_DRAWS:
-        return ["Too few networks."]
-    if verdict == ClaimVerdict.UNTESTABLE and found["agrees"] is None:
-        return [
-            f"{'It fits, but our' if found['close'] else 'Our'} interval is too wide to decide."
-        ]
+    if undecided := _undecided_defaults(claim):
+        return [undecided]
     reasons = []
     if example := claim["example"]:
         lead = {
@@ -150,7 +168,7 @@ def _reasons(claim: MeasuredClaim) -> list[str]:
             f"{lead}: {example['choice']} gives {_with_unit(example, claim)} on "
             f"{counted(example['draws'], 'network')}."
         )
-    if verdict != ClaimVerdict.REPRODUCED and found["within_error"]:
+    if not found["agrees"] and found["within_error"]:
         reasons.append("The miss under our defaults may be sampling error.")
     if verdict == ClaimVerdict.NOT_REPRODUCED and claim["crossed_in_scan"]:
         reasons.append("Our scan of ν gives less and more, so a ν that it skips may match.")

@@ -109,7 +109,9 @@ def _summary(record: Report) -> Iterator[Part]:
     if record["preview"]:
         yield Notice(opening.PREVIEW)
     yield Heading("Summary")
-    for block in opening.blocks(record):
+    yield from opening.conclusion(record)
+    yield from start_study_parts.where_runs_end(record["start_study"])
+    for block in opening.main_gains(record):
         yield NamedTable("gains", block) if isinstance(block, Table) else block
     yield Contents()
     yield Heading("Findings")
@@ -156,7 +158,7 @@ def _stalling(record: Report) -> Iterator[Part]:
     study = record["start_study"]
     yield Heading("The start and the schedule", level=3)
     yield from start_study_parts.sentences(study)
-    yield from (Figures(*pair) for pair in start_study_parts.figures(study))
+    yield start_study_parts.gap_by_start(study)
     yield start_study_parts.how_to_read(study)
     yield from (NamedTable(*pair) for pair in start_study_parts.tables(study).items())
 

@@ -14,7 +14,14 @@ from verify.paper.experiments.sweep import SweepRow
 from verify.paper.report import mathematics, method_claims, nu_scan, rules, start_study, trials
 from verify.paper.report.measured import CLAIMS, Claim, Evidence
 from verify.paper.report.misprints import misprints
-from verify.paper.report.plan import DEFAULTS, FTD_RULES, PPT_RULES, Plan, choice_name
+from verify.paper.report.plan import (
+    DEFAULTS,
+    FITTED_DEFAULTS,
+    FTD_RULES,
+    PPT_RULES,
+    Plan,
+    choice_name,
+)
 from verify.paper.report.report_records import (
     SOLVED,
     BothWays,
@@ -111,9 +118,10 @@ def _measured(
     ]
     others = [trial for trial in by_choice if trial["choice"] != DEFAULTS]
     others += trials.in_scan(claim, in_full["by_method"], scan, [t["choice"] for t in by_choice])
-    verdict = rules.verdict_of(in_full["by_method"], others)
+    is_fitted = not FITTED_DEFAULTS.isdisjoint(claim.rules)
+    verdict = rules.verdict_of(in_full["by_method"], others, has_fitted_default=is_fitted)
     example, under = trials.example(others), None
-    if verdict == rules.ClaimVerdict.REPRODUCED:
+    if in_full["by_method"]["agrees"]:
         example, under = None, DEFAULTS
     elif verdict == rules.ClaimVerdict.CONDITIONAL and example:
         under = example["choice"]

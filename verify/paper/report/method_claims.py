@@ -132,7 +132,7 @@ def _no_global_method(grid: Grid, optima: list[SweepRow]) -> Statement:
         verdict = ClaimVerdict.REFUTED
         evidence = (
             f"the problem is convex in logarithmic variables (proved); {len(certified):,} of "
-            f"{len(optima):,} feasible cases were certified to "
+            f"{len(optima):,} feasible cases were certified to a gap of "
             f"{percent(max(known(certified, 'gap')))}, at N = {grid.values[-1]} in a median of "
             f"{median(known(largest, 'iterations')):g} interior-point iterations"
         )

@@ -36,21 +36,35 @@ _REFUTED = {
 
 
 def blocks(record: Report) -> Iterator[Block]:
-    """The problem in two sentences, the conclusion in three, and the main gains."""
+    yield from conclusion(record)
+    yield from main_gains(record)
+
+
+def conclusion(record: Report) -> Iterator[str]:
+    """The problem in two sentences, and what we found in three."""
     yield _PROBLEM
     yield " ".join([_PROVED, _stalling(record), _figures(record)])
+
+
+def main_gains(record: Report) -> Iterator[Block]:
     yield claim_tables.gains(record)
-    has_fit = any(choice["setting"] == BEST_FIT for choice in record["choices"])
-    yield (
+    yield _how_to_read_gains(record)
+
+
+def _how_to_read_gains(record: Report) -> str:
+    sentences = [
         "A negative gain means that the simpler scheme was faster. Our defaults are a random start "
-        "and assumed values where the paper gives none."
-        + f" Our best fit ({BEST_FIT}) has a heavier training load and a start that spends little "
-        "energy; we found it afterwards, by looking for the paper's numbers."
-        * has_fit
-        + " A verdict can rest on yet another choice, which the section on claims names."
-        + " In this run, the defaults include the changes made with --set."
-        * (record["scenario"] != Scenario().to_json())
-    )
+        "and assumed values where the paper gives none, among them FTD's sensing time and one of "
+        "three rules for PPT's shares; the gains over these two follow those presets."
+    ]
+    if any(choice["setting"] == BEST_FIT for choice in record["choices"]):
+        sentences.append(
+            f"Our best fit ({BEST_FIT}) has a heavier training load and a start that spends little "
+            "energy; we found it afterwards, by looking for the paper's numbers."
+        )
+    if record["scenario"] != Scenario().to_json():
+        sentences.append("In this run, the defaults include the changes made with --set.")
+    return " ".join(sentences)
 
 
 def _stalling(record: Report) -> str:

@@ -57,6 +57,8 @@ PPT_RULES: dict[str, dict[str, object]] = {
     "equal": {"ppt_rule": "equal"},
     "h": {"ppt_rule": "gain"},
 }
+# The baselines whose default rule we picked because it comes nearest to the paper's figures.
+FITTED_DEFAULTS = frozenset({"ppt"})
 
 
 class ChoiceLabels(TypedDict):

@@ -23,10 +23,12 @@ class ClaimVerdict(StrEnum):
 
 RULES = {
     ClaimVerdict.REPRODUCED: "A measured claim agrees with our runs of the paper's method under "
-    "our default assumptions. A mathematical statement survives a random search for a "
+    "our default assumptions, and depends on none that we picked to fit the paper. "
+    "A mathematical statement survives a random search for a "
     "counterexample, or is shown by an example.",
-    ClaimVerdict.CONDITIONAL: "It does not agree under our defaults, but passes the same test "
-    "under another choice of what the paper leaves open. We tried many choices, and different "
+    ClaimVerdict.CONDITIONAL: "It passes the same test only under another choice of what the "
+    "paper leaves open, or under a default that we picked because it comes nearest to the paper. "
+    "We tried many choices, and different "
     "claims may need different ones, so a match does not show what the authors chose.",
     ClaimVerdict.NOT_REPRODUCED: "Every choice that we tried decides against it. This does not "
     "show that the authors' number is wrong: they may have chosen otherwise.",
@@ -127,10 +129,16 @@ def ordering_agrees(least_lead: Estimate) -> Finding:
     return Finding(least_lead, None if leads and ends(least_lead)[0] <= 0 else leads, leads)
 
 
-def verdict_of(in_full: FindingRecord, others: Sequence[FindingRecord]) -> ClaimVerdict:
-    """`in_full` is under the defaults, and `others` under every other choice."""
+def verdict_of(
+    in_full: FindingRecord, others: Sequence[FindingRecord], *, has_fitted_default: bool = False
+) -> ClaimVerdict:
+    """`in_full` is under the defaults, and `others` under every other choice.
+
+    A default that we picked to fit the paper is one choice among those tried, so a claim that
+    depends on it earns no more than it would under any other choice.
+    """
     if in_full["agrees"]:
-        return ClaimVerdict.REPRODUCED
+        return ClaimVerdict.CONDITIONAL if has_fitted_default else ClaimVerdict.REPRODUCED
     answers = [found["agrees"] for found in others]
     # Defaults that are close but undecided may well agree, so no other choice is needed.
     if True in answers and not in_full["close"]:

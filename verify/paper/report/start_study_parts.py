@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 from models.choices import ACCESSES
 from verify.estimates import Spread
 from verify.output.figures import PANEL, STYLES, finish
+from verify.output.parts import Figures
 from verify.output.tables import MISSING, Table, counted, percent
 from verify.paper.report.gap_dependence import feasible, median_and_range
 from verify.paper.report.start_study import NEAR, WAYS, Cell, Picture, StartStudy, Way, usual_size
@@ -95,7 +96,7 @@ def _explanation(picture: Picture) -> str:
     ends = [end for end in picture["ends"] if end["method"] == "sca"]
     etas = [end["eta"] for end in ends]
     above = np.array([end["objective"] for end in ends]) / _best_times(picture, etas) - 1
-    where = f"On the pictured network under {picture['access'].upper()}"
+    where = f"On the network that the summary pictures, under {picture['access'].upper()}"
     if not np.isfinite(above).any():
         return f"{where}, no path of the paper's method converged within the curve's range."
     outside = int(np.isnan(above).sum())
@@ -162,23 +163,28 @@ def _row(cell: Cell) -> list[str]:
     ]
 
 
-def figures(study: StartStudy) -> Iterator[tuple[dict[str, Figure], str]]:
-    """Figures by file name, with their caption."""
-    if pictures := study["pictures"]:
-        missing = sum(picture["missing"] for picture in pictures)
-        yield (
-            {f"ends_{picture['access']}": _ends_figure(picture) for picture in pictures},
-            f"One network of {pictures[0]['devices']} devices. The curve is the certified best "
-            "time with the local accuracy η held, and each mark is where one path converges. A "
-            "mark on the curve has the best resources for its η; only the curve's lowest point is "
-            "a local optimum. Marks can hide one another, and one network's gaps can be far from "
-            "the medians. The paper has no such figure."
-            + f" Not shown: {counted(missing, 'path')} that reached no limit."
-            * bool(missing),
-        )
-    yield (
+def where_runs_end(study: StartStudy) -> Iterator[Figures]:
+    """The summary's picture, unless its network is infeasible."""
+    pictures = study["pictures"]
+    if not pictures:
+        return
+    caption = (
+        f"Where the method ends, on one network of {pictures[0]['devices']} devices. The curve is "
+        "the certified best time with the local accuracy η held, and each mark is where one run "
+        "converges: of the paper's method, or of our variant joint-sca. A mark on the curve has "
+        "the best resources for its η; only the curve's lowest point is a local optimum. Both "
+        "starts and the two-timescale schedule are ours. Marks can hide one another, and one "
+        "network's gaps can be far from the medians. The paper has no such figure."
+    )
+    if missing := sum(picture["missing"] for picture in pictures):
+        caption += f" Not shown: {counted(missing, 'path')} that reached no limit."
+    yield Figures({f"ends_{each['access']}": _ends_figure(each) for each in pictures}, caption)
+
+
+def gap_by_start(study: StartStudy) -> Figures:
+    return Figures(
         {f"gap_by_start_{access}": _gap_figure(study["cells"], access) for access in ACCESSES},
-        f"The median gap where rule (43) stops the path, over "
+        "The median gap where rule (43) stops the path, over "
         f"{counted(study['cells'][0]['draws'], 'network')}. The paper has no such figure.",
     )
 

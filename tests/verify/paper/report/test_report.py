@@ -10,8 +10,9 @@ import pytest
 
 from verify.cli import report
 from verify.cli.main import main
+from verify.output.parts import NamedTable
 from verify.paper.experiments.grid import Grid
-from verify.paper.report import document, findings, method_claims, opening, plan
+from verify.paper.report import claim_tables, document, findings, method_claims, opening, plan
 from verify.paper.report.folder import write_report
 from verify.paper.report.judging import judged
 from verify.paper.report.nu_scan import NuPlan
@@ -95,6 +96,7 @@ def test_the_report(folder, record, cli):
         assert f"the paper's Fig. {number}:" in markdown
     figures = re.findall(r"\]\((figures/\w+)\.png\)", markdown)
     assert len(figures) == html.count("<img") == 27
+    assert markdown.index("figures/ends_fdma.png") < markdown.index("## Findings")
     assert all((folder / f"{name}.pdf").read_bytes().startswith(b"%PDF") for name in figures)
 
     example = folder / "counterexample"
@@ -121,7 +123,7 @@ def test_a_preview_reproduces_nothing_measured_and_more_draws_do(record):
     cells = [
         cell
         for part in document.parts(fuller)
-        if isinstance(part, document.NamedTable) and part.name == "claims"
+        if isinstance(part, NamedTable) and part.name == "claims"
         for cell in part.table.rows
     ]
     assert all(re.fullmatch(r"[+-]\d.* \([+-]\d+ %\)", row[3]) for row in cells)
@@ -139,6 +141,42 @@ def test_the_text_and_the_verdicts_come_from_the_stored_record(
     write_report(again, tmp_path)
     for name in ("report.md", "claims.csv", "rows.csv", "tables/all.tex"):
         assert (tmp_path / name).read_bytes() == (folder / name).read_bytes()
+
+
+def test_the_same_agreement_counts_for_less_under_a_fitted_default(record):
+    gains = {"ppt": 0.1821, "eba": 0.0403}  # the paper's
+
+    def as_in_the_paper(row):
+        if row["experiment"] != "power_budget":
+            return row
+        return row | {"objective": 1 / (1 - gains.get(row["scheme"], 0))}
+
+    main = [as_in_the_paper(row) for row in record["rows"] if " under " not in row["experiment"]]
+    few = [row for row in record["rows"] if " under " in row["experiment"]]
+    fuller = judged(record | {"rows": few + repeated(main)})
+    _, ppt, _, eba, _ = (row[-1] for row in claim_tables.gains(fuller).rows)
+    assert eba == "reproduced"
+    assert ppt.startswith("reproduced only under some assumptions. It agrees under a default")
+    (in_full,) = (row for row in claim_tables.numbers(fuller).rows if row[1] == "18.21 %")
+    assert "miss" not in in_full[-1]
+
+
+@pytest.mark.parametrize(
+    ("verdict", "agrees", "draws", "reason"),
+    [
+        ("cannot be tested", None, 2, "Too few networks"),
+        ("cannot be tested", None, 50, "interval is too wide"),
+        ("cannot be tested", False, 50, "another choice is too uncertain"),
+        ("not reproduced", False, 50, "No choice"),
+        ("reproduced only under some assumptions", False, 50, "under: K = 1"),
+    ],
+)
+def test_the_first_table_gives_each_reason(record, verdict, agrees, draws, reason):
+    (eba,) = (claim for claim in record["claims"] if claim["key"] == "gain-eba-power-budget")
+    eba |= {"verdict": verdict, "reproduced_under": "K = 1"}
+    eba["by_method"] |= {"agrees": agrees, "draws": draws}
+    cell = claim_tables.gains(record).rows[3][-1]
+    assert cell.startswith(verdict) and reason in cell
 
 
 def test_each_fault_is_counted_once(record):

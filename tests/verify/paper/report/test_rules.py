@@ -70,6 +70,14 @@ def test_verdicts(in_full, others, verdict):
     assert verdict_of(in_full, others) == verdict
 
 
+@pytest.mark.parametrize(
+    ("in_full", "verdict"),
+    [(AGREES, "reproduced only under some assumptions"), (DIFFERS, "not reproduced")],
+)
+def test_a_default_that_was_fitted_to_the_paper_earns_no_more_than_another_choice(in_full, verdict):
+    assert verdict_of(in_full, [DIFFERS], has_fitted_default=True) == verdict
+
+
 FLA, BEST = (
     next(claim for claim in CLAIMS if claim.key == key)
     for key in ("gain-fla-power-budget", "best-scheme")  # 13.42 %, and an ordering

@@ -6,6 +6,7 @@ import pytest
 
 from models.inputs.draws import draw_network
 from models.inputs.scenario import Scenario
+from verify.output.parts import Figures
 from verify.output.tables import render
 from verify.paper.experiments.sweep import run_sweeps
 from verify.paper.report import (
@@ -28,7 +29,11 @@ NUS = nu_scan.NuPlan(values=(9, 25), draws=3, power_budgets=("42 dBm",))
 
 def in_words(parts, record):
     record = json.loads(json.dumps(record, allow_nan=False))
-    assert all(figures and caption for figures, caption in parts.figures(record))
+    if parts is start_study_parts:
+        drawn = [*parts.where_runs_end(record), parts.gap_by_start(record)]
+    else:
+        drawn = [Figures(*pair) for pair in parts.figures(record)]
+    assert all(each.figures and each.caption for each in drawn)
     blocks = [*parts.sentences(record), parts.how_to_read(record), *parts.tables(record).values()]
     return render(blocks, "markdown")
 
@@ -47,7 +52,7 @@ def test_the_start_study_reports_what_a_single_run_gives(start_rows):
         assert cell["gap"]["median"] == pytest.approx(run["gap"])
         assert cell["iterations"]["median"] == run["iterations"]
     gap = study["cells"][0]["gap"]["median"]
-    assert f"{100 * gap:.1f} % after" in next(start_study_parts.sentences(study))
+    assert f"{100 * gap:.3g} % after" in next(start_study_parts.sentences(study))
 
 
 def test_a_changed_value_reaches_the_runs_and_a_limit_is_seen_to_bind(start_rows):
@@ -63,7 +68,7 @@ def test_a_median_of_few_networks_stays_out_of_the_headline():
         {"optimal": 0, "refuted": runs, "limit_gap": {"median": gap}}
         for runs, gap in ((30, 0.09), (20, 0.3), (7, 0.003))
     ]
-    assert gap_dependence.span(cells) == "9.0 to 30.0 %"
+    assert gap_dependence.span(cells) == "9 to 30 %"
 
 
 def test_the_picture_s_curve_lies_above_the_optimum_and_comes_near_it(start_rows):
