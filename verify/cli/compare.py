@@ -1,8 +1,9 @@
 """The `compare` command."""
 
 from argparse import Namespace
+from functools import partial
 
-from verify.cli.emit import check_output, emit, note, progress_bar
+from verify.cli.emit import check_output, emit, note, progress_bar, style_of
 from verify.cli.options import picked, scenario_of
 from verify.paper import api
 from verify.paper.views import comparison_tables
@@ -20,7 +21,10 @@ def run(options: Namespace) -> int:
         note("note: the devices are given, so the draws differ only in their random starts")
     with progress_bar("step") as progress:
         record = api.compare(scenario, progress=progress, **picked(options, _PASSED_ON))
-    emit(options, record, comparison_tables.blocks, comparison_tables.csv_rows)
+    # Only a terminal is short of room.
+    details = options.details or style_of(options) != "table"
+    blocks = partial(comparison_tables.blocks, details=details)
+    emit(options, record, blocks, comparison_tables.csv_rows)
 
     results = record["results"]
     runs = [(name, run) for result in results for name, run in result["methods"].items()]

@@ -3,6 +3,7 @@
 import argparse
 import re
 import sys
+import textwrap
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -22,6 +23,26 @@ from verify.paper.method_options import (
 from verify.solver import DEFAULT_STARTS
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE
 
+_HELP_WIDTH = 79
+# argparse cannot group commands, so this text lists them. A test keeps the list whole.
+_OVERVIEW = """\
+Tells whether an optimisation result can be believed. It has two uses.
+
+Check your own model or method (a Pyomo script or an AMPL .nl file):
+  nlp       find the model's optima from many starts, or judge a point
+  audit     run a path-following method, check its steps, and judge its end
+  certify   prove the model's global optimum, and write the certificate
+  recheck   confirm a certificate, with no solver
+
+Check one paper: Le et al., "Wirelessly Powered Federated Learning Networks"
+(arXiv:2308.04953), whose scheme is called S2FL:
+  compare   hold the paper's method against IPOPT and the certified optimum
+  check     judge an allocation that someone else computed
+  sweep     run schemes and methods over one setting, with a plot
+  report    test the paper's claims one by one, and write the report
+  certify and recheck also take a scenario of the paper, and its certificate.
+
+COMMAND --help lists a command's options. It also runs as python -m verify."""
 _EXIT_STATUS = (
     "Exit status: 0 it ran and the claim holds; 1 the claim does not hold or is unconfirmed, the "
     "scenario is infeasible, or a gap exceeds --max-gap; 2 bad input, or the output "
@@ -143,22 +164,31 @@ def _add(parser: argparse.ArgumentParser, **defaults: Any) -> None:
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="s2fl-verify",
-        description="Tells whether an optimisation result can be believed. Also runs as "
-        "python -m verify.",
-        epilog=_EXIT_STATUS,
+        usage="%(prog)s [-h] [--version] COMMAND ...",
+        description=_OVERVIEW,
+        epilog=textwrap.fill(_EXIT_STATUS, _HELP_WIDTH),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"s2fl-verify {__version__}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(
+        prog=parser.prog, dest="command", metavar="COMMAND", required=True, help=argparse.SUPPRESS
+    )
 
     def command(name: str, job: str, more: str = "") -> argparse.ArgumentParser:
         about = f"{job[0].upper()}{job[1:]}. {more}"
-        return commands.add_parser(
-            name, help=job, description=about, epilog=_EXIT_STATUS, allow_abbrev=False
-        )
+        return commands.add_parser(name, description=about, epilog=_EXIT_STATUS, allow_abbrev=False)
 
-    compare = command("compare", "run the methods on the same networks; print gaps and verdicts")
+    compare = command(
+        "compare", "run the methods on the problem of arXiv:2308.04953; print gaps and verdicts"
+    )
     compare.add_argument("scenario", nargs="?", type=Path, metavar="SCENARIO", help=_SCENARIO_HELP)
+    compare.add_argument(
+        "--details",
+        action="store_true",
+        help="also print the points, IPOPT's starts, the witnesses and what limits the system; "
+        "formats other than table need no such flag",
+    )
     _add(
         compare,
         access="both",
@@ -179,7 +209,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     check = command(
         "check",
-        "judge an allocation that someone else computed",
+        "judge an allocation that someone else computed for the problem of arXiv:2308.04953",
         "Access, scheme, seed and draw are taken from the file where it says them. Otherwise an "
         "allocation with bandwidths is FDMA, and the rest are s2fl, 0 and 0.",
     )
@@ -230,7 +260,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     sweep = command(
         "sweep",
-        "run schemes and methods over one setting, with a plot",
+        "run the schemes of arXiv:2308.04953 over one setting, with a plot",
         "It draws 20 networks unless --draws says otherwise or the devices are given.",
     )
     # Otherwise argparse takes a value such as -174dBm/Hz for an option.
@@ -264,7 +294,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     report = command(
         "report",
-        "test the paper's claims one by one, and write the report",
+        "test the claims of arXiv:2308.04953 one by one, and write the report",
         "The main experiments take 50 draws unless --draws says otherwise. "
         "Finished work is stored in DIR, so the same command resumes an interrupted run.",
     )

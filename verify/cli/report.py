@@ -53,9 +53,12 @@ def run(options: Namespace) -> int:
 def _command(options: Namespace) -> str:
     """Only what the results depend on, and no path of this machine."""
     words = ["python", "-m", "verify", "report", "--output", "report", "--seed", str(options.seed)]
-    words += ["--quick"] * options.quick
-    words += ["--draws", str(options.draws)] * (options.draws is not None)
-    words += ["--ipopt", options.ipopt] * (options.ipopt != "auto")
+    if options.quick:
+        words.append("--quick")
+    if options.draws is not None:
+        words += ["--draws", str(options.draws)]
+    if options.ipopt != "auto":
+        words += ["--ipopt", options.ipopt]
     return shlex.join(
         words + [word for setting in options.settings or () for word in ("--set", setting)]
     )

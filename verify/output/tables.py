@@ -43,7 +43,7 @@ def number(value: float | None, spec: str = ".6g") -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def percent(share: float | None, *, unit: bool = True) -> str:

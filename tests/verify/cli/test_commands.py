@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 import verify
 from models.reference import many_starts
 from tests import known
+from verify.cli.parser import build_parser
 from verify.paper.runs import solve
 
 THREE = known.path("three_devices")
@@ -20,7 +22,7 @@ ROOT = Path(verify.__file__).parents[1]
 @pytest.mark.parametrize("draws", [1, 3])
 def test_compare_fits_a_terminal_opens_with_the_finding_and_closes_with_its_reach(cli, draws):
     status, out, _ = cli(
-        "compare", "--set", "devices=3", "--starts", 2, "--draws", draws, "--jobs", 1
+        "compare", "--set", "devices=3", "--starts", 2, "--draws", draws, "--jobs", 1, "--details"
     )
     assert status == 0
     assert max(map(len, out.splitlines())) <= 100
@@ -30,6 +32,33 @@ def test_compare_fits_a_terminal_opens_with_the_finding_and_closes_with_its_reac
     assert "--start frugal" in measured
     assert "ν = 5.771" in assumed
     assert ("median" in out) == (draws > 1)
+    assert f" from {2 * draws} starts" in out
+    assert "The points" in out
+
+
+def test_compare_prints_one_screen_and_other_formats_keep_every_table(cli):
+    words = ("compare", "--set", "devices=3", "--starts", 2, "--jobs", 1)
+    out = cli(*words)[1]
+    assert len(out.splitlines()) <= 42
+    text = " ".join(out.split())
+    assert text.startswith("Finding")
+    for kept in ("gap (%) worst violation", "depends on the start", "ν = 5.771", "--details"):
+        assert kept in text
+    markdown = cli(*words, "--format", "markdown")[1]
+    for detail in ("The points", "optima reached", "Witnesses", "What limits", "Proved"):
+        assert detail in markdown
+        assert detail not in out
+
+
+def test_help_names_the_paper_and_puts_every_command_under_one_use():
+    parser = build_parser()
+    own, paper = parser.format_help().split("Check one paper")
+    assert "arXiv:2308.04953" in paper
+    listed = [re.findall(r"^  ([a-z]+)  ", part, re.MULTILINE) for part in (own, paper)]
+    assert "nlp" in listed[0] and "compare" in listed[1]
+    (commands,) = (action.choices for action in parser._actions if action.dest == "command")
+    assert sorted(listed[0] + listed[1]) == sorted(commands)
+    assert commands["check"].format_usage().startswith("usage: s2fl-verify check [-h]")
 
 
 @pytest.mark.parametrize(

@@ -35,28 +35,44 @@ _LABELS = {name: name for name in _METHODS} | {
 _NOT_JUDGED = "(not judged)"
 
 
-def blocks(record: CompareResult) -> Iterator[Block]:
+def blocks(record: CompareResult, *, details: bool) -> Iterator[Block]:
+    """The finding, the gaps and feasibility, and the caveats. Without `details`, one screen."""
     results, summary = record["results"], record["summary"]
-    draws, solved = summary[0]["draws"], [r for r in results if r["status"] == "solved"]
+    draws = summary[0]["draws"]
+    solved = [result for result in results if result["status"] == "solved"]
     yield finding(record)
     if repaired := start_repairs(results):
         yield repaired
     yield from mishaps(results)
-    yield (
+    circumstances = (
         f"{counted(record['scenario']['devices'], 'device')}, scheme {results[0]['scheme']}, "
         f"{counted(draws, 'draw')}, seed {record['seed']}; {record['ipopt']}."
     )
+    if solved and not details:
+        circumstances += " --details adds the points, IPOPT's starts and the witnesses."
+    yield circumstances
     if solved:
-        yield from map(_times_table, solved) if draws == 1 else _median_times_tables(summary)
-        yield _legend(record, solved)
-        yield from _one_draw(solved) if draws == 1 else _many_draws(summary)
-        if "ipopt" in solved[0]["methods"]:
-            yield _starts_table(solved, draws)
-    if solved and draws == 1:
+        if draws == 1:
+            yield from map(_times_table, solved)
+        else:
+            yield from _median_times_tables(summary)
+        yield _legend(record, solved, details)
+        if draws > 1:
+            yield _feasibility_table(summary)
+        if details:
+            yield from _details(solved, summary)
+    yield from closing(record, details=details)
+
+
+def _details(solved: list[CaseResult], summary: list[MethodSummary]) -> Iterator[Block]:
+    draws = summary[0]["draws"]
+    yield _single_points(solved) if draws == 1 else _median_points(summary)
+    if "ipopt" in solved[0]["methods"]:
+        yield _starts_table(solved, draws)
+    if draws == 1:
         yield from _witnesses(solved)
         if gains := {r["access"]: r["sensitivity"] for r in solved if r["sensitivity"]}:
             yield limits_table(gains)
-    yield from closing(record)
 
 
 def _runs(results: list[CaseResult]) -> list[tuple[list[str], MethodRun]]:
@@ -158,32 +174,37 @@ def _point_figures(run: MethodRun) -> list[float | None]:
     return [*variables, run["iterations"], run["seconds"]]
 
 
-def _one_draw(results: list[CaseResult]) -> Iterator[Block]:
+def _single_points(results: list[CaseResult]) -> Table:
     points = [(labels, _point_figures(run)) for labels, run in _runs(results)]
-    yield _points_table("The points (of a path, its stop); phases are in seconds", points)
+    return _points_table("The points (of a path, its stop); phases are in seconds", points)
 
 
-def _many_draws(summary: list[MethodSummary]) -> Iterator[Block]:
-    labelled = [([row["access"].upper(), _LABELS[row["method"]]], row) for row in summary]
-    yield Table(
+def _labels(row: MethodSummary) -> list[str]:
+    return [row["access"].upper(), _LABELS[row["method"]]]
+
+
+def _feasibility_table(summary: list[MethodSummary]) -> Table:
+    return Table(
         "Failures, feasibility and verdicts (of a path, on its limit)",
         ["access", "method", "failed\nruns", "infeasible\ndraws", "worst\nviolation", "verdicts"],
         "llrrll",
         [
             [
-                *labels,
+                *_labels(row),
                 str(row["failed"]),
                 str(row["infeasible"]),
                 _worst(row),
                 _tally(row["verdicts"]),
             ]
-            for labels, row in labelled
+            for row in summary
         ],
     )
-    medians = [(labels, [_median(row[key]) for key in _POINT_KEYS]) for labels, row in labelled]
-    yield _points_table(
-        "The points (of a path, its stop), as medians; phases are in seconds", medians
-    )
+
+
+def _median_points(summary: list[MethodSummary]) -> Table:
+    medians = [(_labels(row), [_median(row[key]) for key in _POINT_KEYS]) for row in summary]
+    title = "The points (of a path, its stop), as medians; phases are in seconds"
+    return _points_table(title, medians)
 
 
 def _points_table(title: str, rows: list[tuple[list[str], list[float | None]]]) -> Table:
@@ -196,9 +217,11 @@ def _points_table(title: str, rows: list[tuple[list[str], list[float | None]]]) 
     )
 
 
-def _legend(record: CompareResult, results: list[CaseResult]) -> str:
+def _legend(record: CompareResult, results: list[CaseResult], details: bool) -> str:
     names = list(results[0]["methods"])
-    text = "; ".join(f"{name} is {_METHODS[name]}" for name in names) + ". "
+    text = ""
+    if details:
+        text = "; ".join(f"{name} is {_METHODS[name]}" for name in names) + ". "
     unbounded = sum(result["lower_bound"] is None for result in results)
     if unbounded == len(results):
         text += "No lower bound was proven, so gaps are against the best point found."
@@ -210,9 +233,12 @@ def _legend(record: CompareResult, results: list[CaseResult]) -> str:
     if set(PATH_METHODS) & set(names):
         text += (
             f" A path has two points: its stop, where the paper's rule (43) ends it at ε = "
-            f"{record['epsilon']:g}, and its limit, when it is run on to convergence. Only the "
-            "limit is judged, since any method that is stopped early leaves a gap."
+            f"{record['epsilon']:g}, and its limit, when it is run on to convergence."
         )
+        if details:
+            text += (
+                " Only the limit is judged, since any method that is stopped early leaves a gap."
+            )
     return text
 
 
@@ -227,17 +253,16 @@ def _starts_table(results: list[CaseResult], draws: int) -> Table:
             reached = Counter()
             for run in runs:
                 for rank, optimum in enumerate(run["optima"]):
-                    reached["a worse point" if rank else "their draw's best"] += optimum["count"]
+                    reached["a worse point" if rank else "the draw's best"] += optimum["count"]
         failed = Counter(start["status"] for start in starts if start["failed"])
-        rows.append(
-            [access.upper(), str(len(starts)), _tally(reached, " at "), _tally(failed, " ")]
-        )
-    headers = ["access", "starts", "distinct optima", "failed, by IPOPT's status"]
+        ends = ", ".join(f"{end} from {counted(count, 'start')}" for end, count in reached.items())
+        rows.append([access.upper(), str(len(starts)), ends or "none", _tally(failed)])
+    headers = ["access", "starts", "optima reached", "failed, by IPOPT's status"]
     return Table("IPOPT's starts", headers, "lrll", rows)
 
 
-def _tally(counts: dict[str, int], link: str = " ") -> str:
-    return ", ".join(f"{count}{link}{name}" for name, count in counts.items()) or "none"
+def _tally(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in counts.items()) or "none"
 
 
 def _witnesses(results: list[CaseResult]) -> Iterator[Block]:

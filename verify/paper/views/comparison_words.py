@@ -47,7 +47,8 @@ def finding(record: CompareResult) -> str:
         runs = _runs(record, name)
         if runs and name == "sca":
             sentences.append(f"{_setting(record)}, {subject} {_outcome(runs)}")
-            sentences += ["another start can end elsewhere"] * _start_matters(record)
+            if _start_matters(record):
+                sentences.append("another start can end elsewhere")
         elif runs and all(run["verdict"] == Verdict.GLOBALLY_OPTIMAL for run in runs):
             optimal.append(subject)
         elif runs:
@@ -62,25 +63,34 @@ def finding(record: CompareResult) -> str:
     return ". ".join([f"Finding: {first}", *(s[0].upper() + s[1:] for s in others)]) + "."
 
 
-def closing(record: CompareResult) -> Iterator[str]:
+def closing(record: CompareResult, *, details: bool) -> Iterator[str]:
     """How far the finding reaches: what is proved, what was measured, and what was assumed."""
+    if details:
+        yield from _proved(record)
+    if _start_matters(record):
+        caveat = (
+            "The gap depends on the start, of which the paper says only that it is random. It also "
+            "depends on the number of devices, and on two values that the paper leaves out: the "
+            "limit E_max on the source's energy, and the training load ν. To see how much, try "
+            f"{_other_options(record)}; or --set source_energy_limit=10J."
+        )
+        if details:
+            stops = _stops(_runs(record, "sca"))
+            measured = f"{_setting(record)}, the paper's method {stops}"
+            caveat = f"Measured, for this start only: {measured}. {caveat}"
+        yield caveat
+    yield f"{rests_on(record['assumptions'])} To change a value, use --set KEY=VALUE."
+
+
+def _proved(record: CompareResult) -> Iterator[str]:
     solved = [result for result in record["results"] if result["status"] == "solved"]
-    if bounded := sum(result["lower_bound"] is not None for result in solved):
-        where = f" (certified in {_share(bounded, len(solved))})" * (bounded < len(solved))
+    bounded = sum(result["lower_bound"] is not None for result in solved)
+    if bounded:
+        where = f" (certified in {_share(bounded, len(solved))})" if bounded < len(solved) else ""
         yield (
             f"Proved, whatever the start: no feasible point is faster than the lower bound{where}, "
             "and every local optimum of this problem is global."
         )
-    if _start_matters(record):
-        runs = _runs(record, "sca")
-        yield (
-            f"Measured, for this start only: {_setting(record)}, the paper's method "
-            f"{_stops(runs)}. The gap depends on the start, of which the paper says only that it "
-            "is random. It also depends on the number of devices, and on two values that the paper "
-            "leaves out: the limit E_max on the source's energy, and the training load ν. To see "
-            f"how much, try {_other_options(record)}; or --set source_energy_limit=10J."
-        )
-    yield f"{rests_on(record['assumptions'])} To change a value, use --set KEY=VALUE."
 
 
 def _runs(record: CompareResult, name: str) -> list[MethodRun]:
@@ -93,8 +103,8 @@ def _start_matters(record: CompareResult) -> bool:
 
 
 def _setting(record: CompareResult) -> str:
-    is_slow = record["schedule"] == "two-timescale"
-    return f"from {_STARTS[record['start']]}" + " and on two timescales" * is_slow
+    start = f"from {_STARTS[record['start']]}"
+    return f"{start} and on two timescales" if record["schedule"] == "two-timescale" else start
 
 
 def _other_options(record: CompareResult) -> str:
@@ -108,8 +118,10 @@ def _stops(runs: list[MethodRun]) -> str:
     if not stopped:
         return "never met its stopping rule (43)"
     counts = sorted(run["iterations"] for run in stopped)
-    where = f" in {_share(len(stopped), len(runs))}" * (len(stopped) < len(runs))
-    after = f"{counts[0]} to " * (counts[0] < counts[-1]) + counted(counts[-1], "iteration")
+    where = f" in {_share(len(stopped), len(runs))}" if len(stopped) < len(runs) else ""
+    after = counted(counts[-1], "iteration")
+    if counts[0] < counts[-1]:
+        after = f"{counts[0]} to {after}"
     return f"met its stopping rule (43){where} after {after}, {_above([r['gap'] for r in stopped])}"
 
 
