@@ -12,6 +12,20 @@ from verify.nlp.auditing.study import Study, UserFunction
 from verify.vector import Vector
 
 _PATIENCE = 20  # rounds with neither a better objective nor a smaller change
+_LEAST_RISE = 1e-5  # of the objective's change over one scale; no usable solution errs by more
+_ROUNDING = 1e-12  # of the objective's value
+_LOST_REAL_PARTS = (
+    "has a complex constant whose real parts are all under 1e-5. cvxpy takes such a constant for "
+    "imaginary and drops them, so your own runs of this step solve another problem than the one "
+    "you wrote. The audit keeps them. Scale the constant, as by dividing each channel by the "
+    "noise's amplitude."
+)
+
+
+def _is_worse(gauge: Gauge, before: Vector, after: Vector) -> bool:
+    cost = gauge.cost(before)
+    noise = _LEAST_RISE * gauge.cost_change(before, gauge.scales(before)) + _ROUNDING * abs(cost)
+    return gauge.cost(after) - cost > noise
 
 
 class Follower:
@@ -62,8 +76,14 @@ class Follower:
         except StepFailed as error:
             path.error = f"{step.where}: {when}, {error}."
         after = self._state[: gauge.layout.free]
-        rise = gauge.cost(after) - gauge.cost(before)
-        has_risen = rise > 1e-5 * gauge.cost_change(before, gauge.scales(before))
+        has_risen = _is_worse(gauge, before, after)
+        if has_risen and path.worsening is None:
+            path.worsening = {
+                "iteration": len(path.iterates),
+                "step": step.name,
+                "before": gauge.sense * gauge.cost(before),
+                "after": gauge.sense * gauge.cost(after),
+            }
         is_broken = path.measure(gauge, after) > 10 * gauge.solver.tolerance
         if (path.error or is_broken or has_risen) and not path.suspects:
             path.suspects.append(before)
@@ -72,6 +92,8 @@ class Follower:
     def _after(self, step: UserFunction) -> Vector:
         gauge, layout = self._gauge, self._gauge.layout
         built, sizes = BuiltStep(step, layout, self._state), gauge.state_scales(self._state)
+        if built.loses_real_parts:
+            self.path.warnings[step.name] = f"Warning: {step.where} {_LOST_REAL_PARTS}"
         then, anchor = self._anchors.get(step.name, (self._state, None))
         if np.any(abs(self._state - then) > 0.5 * sizes):
             then, anchor = self._state, None

@@ -60,6 +60,7 @@ def judged(gauge: Gauge, path: Path, tolerances: Tolerances, seek_witnesses: boo
         "local_gap": None,
         "iterations": len(path.iterates) - 1,
         "history": [gauge.sense * cost for cost in path.costs],
+        "worsening": path.worsening,
         "start": named(path.iterates[0]),
         "values": named(x),
         "optimum": None,

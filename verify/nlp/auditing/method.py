@@ -41,6 +41,7 @@ def audit_method(
         tally.seconds["runs"] += path.seconds
         progress(len(tally.runs), total)
     paths = [finished[place] for place in sorted(finished)]
+    tally.notes += dict.fromkeys(each for path in paths for each in path.warnings.values())
     tally.errors = list(dict.fromkeys(p.error for p in paths if p.error and p.is_users_error))
     if all(path.is_users_error and len(path.blocks) < len(steps) for path in paths):
         raise InputError(tally.errors[0])

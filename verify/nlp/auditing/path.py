@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from verify.nlp.auditing.gauge import Gauge
+from verify.nlp.auditing.record import Worsening
 from verify.nlp.local.first_order import FAR_OFF, FirstOrder
 from verify.nlp.model.model import ROUNDING
 from verify.nlp.search.solver import Solver
@@ -23,6 +24,8 @@ class Path:
     suspects: list[Vector] = field(default_factory=list)  # from which a step went wrong
     blocks: dict[str, Mask] = field(default_factory=dict)  # which variables each step moves
     own_names: dict[str, list[str]] = field(default_factory=dict)  # of its other variables
+    worsening: Worsening | None = None
+    warnings: dict[str, str] = field(default_factory=dict)  # by the step's name
     solves: int = 0
     seconds: float = 0.0
 

@@ -39,7 +39,10 @@ def restored(
         reach = np.maximum(abs(jacobian) @ np.maximum(scales, abs(x)), 1e-300)
         target = wanted[rows] - gauge.rows(x)[rows] / reach
         target = np.where(is_pinned[rows], target, np.minimum(target, 0))
-        move = np.linalg.lstsq(jacobian * units / reach[:, None], target, rcond=1e-10)[0]
+        matrix = jacobian * units / reach[:, None]
+        if not (np.isfinite(matrix).all() and np.isfinite(target).all()):
+            break
+        move = np.linalg.lstsq(matrix, target, rcond=1e-10)[0]
         move *= units / max(1, abs(move).max(initial=0) / 0.7)
         tries = (x + share * move for share in (1, 0.3, 0.03))
         defined = (y for y in tries if np.isfinite([gauge.cost(y), *gauge.rows(y)]).all())

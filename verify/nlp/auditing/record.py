@@ -47,6 +47,15 @@ def untested(step: str | None, name: CheckName, why: str) -> Check:
     }
 
 
+class Worsening(TypedDict):
+    """The first step of a run after which the objective was worse than before it."""
+
+    iteration: int
+    step: str
+    before: float
+    after: float
+
+
 class Run(TypedDict):
     status: str  # converged, cut-off, wandering, failed or given
     error: str | None
@@ -59,6 +68,7 @@ class Run(TypedDict):
     local_gap: float | None  # to `optimum`
     iterations: int
     history: list[float]  # the objective at the start, and after each round of the steps
+    worsening: Worsening | None  # None for a trace, whose check `descends` says it
     start: Values
     values: Values
     optimum: JudgedPoint | None  # where descent from the limit leads

@@ -23,6 +23,7 @@ _OUTCOMES = {True: "no fault found", False: "FAILS", None: "not tested"}
 
 def blocks(result: AuditResult) -> Iterator[Block]:
     yield conclusion(result)
+    yield from result["notes"]
     if result["checks"]:
         yield _checks(result)
     yield from _limits_of_checks(result)
@@ -34,7 +35,6 @@ def blocks(result: AuditResult) -> Iterator[Block]:
     if stall := result["stall"]:
         yield why_it_stalls(stall, result)
         yield _move(stall)
-    yield from result["notes"]
     yield _circumstances(result)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from verify.nlp.auditing.limit import has_reached
 from verify.nlp.auditing.record import AuditResult, Check, Run, Stall
-from verify.output.tables import counted, percent
+from verify.output.tables import counted, number, percent
 from verify.verdicts import Verdict
 
 _ENDS = {
@@ -24,7 +24,7 @@ def listed(items: Sequence[str], most: int = 6) -> str:
 
 
 def conclusion(result: AuditResult) -> str:
-    sentences = [*_headline(result), _ends(result), *_spread(result)]
+    sentences = [*_headline(result), _ends(result), *_worsening(result), *_spread(result)]
     return " ".join(sentences)
 
 
@@ -44,7 +44,9 @@ def _headline(result: AuditResult) -> Iterator[str]:
         ]
         yield f"The method is not sound: {'; '.join(faults)}."
     elif untested := [f"{c['check']} for {c['step']}" for c in checks if c["holds"] is None]:
-        yield f"No fault was found in the steps, but {listed(untested)} could not be tested."
+        yield f"The audit is incomplete: {listed(untested)} could not be tested."
+    elif not checks:
+        yield "The audit is incomplete: no step was checked."
     elif result["passed"]:
         yield "The method passes: no fault was found in its steps."
     elif result["stall"]:
@@ -78,6 +80,18 @@ def _ends(result: AuditResult) -> str:
     if slow := sum(run["status"] == "cut-off" and not has_reached(run) for run in runs):
         said += f" {counted(slow, 'run')} had not converged; raise --max-iterations."
     return said
+
+
+def _worsening(result: AuditResult) -> Iterator[str]:
+    runs = enumerate(result["runs"], 1)
+    found = [(place, worsening) for place, run in runs if (worsening := run.get("worsening"))]
+    if found:
+        place, first = found[0]
+        yield (
+            f"The objective gets worse in {counted(len(found), 'run')}: in iteration "
+            f"{first['iteration']} of run {place}, {first['step']} takes it from "
+            f"{number(first['before'], '.7g')} to {number(first['after'], '.7g')}."
+        )
 
 
 def against(result: AuditResult) -> str:

@@ -49,6 +49,8 @@ class Probe:
         self.columns = built.places[self._is_free]
         self._own = np.flatnonzero(~self.anchor.is_auxiliary)
         self._mapping = self._slopes(self.anchor.z)
+        if not np.isfinite(self._mapping).all():
+            raise StepFailed("its variables have no finite slopes at the point")
         self._forms: dict[str, tuple[Cones, Vector]] = {}
         self._conic: Conic | None = None
         self.here = self.fit()
@@ -101,6 +103,18 @@ class Probe:
         level = self.conic.level(self.built.rating(self.here.z))
         is_known = self.here.is_accurate and self.here.give <= ACCURATE and self.is_fully_known
         return level if is_known and np.isfinite(level) else None
+
+    def require_admitted(self) -> None:
+        if not self.here.is_accurate:
+            raise StepFailed("Clarabel could not settle the step's auxiliary variables")
+        if self.here.give > ACCURATE:
+            raise StepFailed("the step does not admit the point")
+
+    def require_level(self) -> float:
+        self.require_admitted()
+        if self.level is None:
+            raise StepFailed("the step's rating of the point is not known")
+        return self.level
 
     def share(self, rows: Places) -> Places:
         """This point's part of the rows. Over all the points, each row gets its turn."""

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from verify.nlp.auditing.checks.probe import Probe
+from verify.nlp.auditing.path import violation_of
 from verify.nlp.auditing.record import Counterexample
-from verify.nlp.auditing.step.built import StepFailed
 from verify.vector import Vector
 
 _CLEAR = 10  # times the tolerance
@@ -21,7 +21,7 @@ _LEVEL_MARGIN = 1e-7
 
 
 def feasible(probe: Probe, generator: np.random.Generator) -> Counterexample | None:
-    gauge, named = probe.gauge, probe.gauge.layout.named
+    gauge = probe.gauge
     if freed := probe.freed_entry():
         return _fixed_entry_moved(probe, *freed)
     least = _CLEAR * gauge.solver.tolerance
@@ -31,23 +31,35 @@ def feasible(probe: Probe, generator: np.random.Generator) -> Counterexample | N
         for inner, residual in probe.inward(z):
             row, excess = _worst_row(probe, inner)
             if excess > least + _AMPLIFIED * residual:
-                x = probe.point(inner)
-                how = f"breaks {gauge.described(row)} by {excess:.2g} (relative)"
-                if np.isnan(gauge.rows(x)[row]):
-                    how = f"lies outside the domain of {gauge.described(row)}"
-                if (
-                    probe.level is not None
-                    and probe.conic.level(probe.built.rating(inner)) > probe.level
-                ):
-                    how += ", though it rates that point worse than the expansion point"
-                return {
-                    "at": named(probe.x),
-                    "point": named(x),
-                    "finding": f"The step allows a point that {how}.",
-                    "constraint": gauge.names[row],
-                    "violation": excess,
-                }
+                return _infeasible_point(probe, inner, row)
     return None
+
+
+def _infeasible_point(probe: Probe, z: Vector, row: int) -> Counterexample:
+    """The search has found `row` broken. How much is said by the one measure of violation."""
+    gauge, x = probe.gauge, probe.point(z)
+    violation, worst = violation_of(gauge, x)
+    excess = gauge.excess(x, probe.scales)
+    is_worst = (np.array(gauge.names) == worst) & (excess > _CLEAR * gauge.solver.tolerance)
+    if is_worst.any():
+        row = int(is_worst.argmax())
+    example: Counterexample = {
+        "at": gauge.layout.named(probe.x),
+        "point": gauge.layout.named(x),
+        "finding": "",
+        "constraint": gauge.names[row],
+    }
+    how = f"breaks {gauge.described(row)}"
+    if np.isnan(gauge.rows(x)[row]):
+        how = f"lies outside the domain of {gauge.described(row)}"
+    elif gauge.names[row] == worst:
+        how += f" by {violation:.2g} (relative)"
+    if gauge.names[row] == worst:
+        example["violation"] = violation
+    if probe.level is not None and probe.conic.level(probe.built.rating(z)) > probe.level:
+        how += ", though it rates that point worse than the expansion point"
+    example["finding"] = f"The step allows a point that {how}."
+    return example
 
 
 def _worst_row(probe: Probe, z: Vector) -> tuple[int, float]:
@@ -121,9 +133,7 @@ def _fixed_entry_moved(probe: Probe, entry: int, z: Vector) -> Counterexample:
 
 
 def descends(probe: Probe, generator: np.random.Generator) -> Counterexample | None:
-    if probe.level is None:
-        raise StepFailed("the step does not admit the point, or its rating of it is not known")
-    gauge, level = probe.gauge, probe.level - _LEVEL_MARGIN
+    gauge, level = probe.gauge, probe.require_level() - _LEVEL_MARGIN
     here, change = gauge.cost(probe.x), gauge.cost_change(probe.x, probe.scales)
     least = _CLEAR * gauge.solver.tolerance
 

@@ -14,7 +14,6 @@ import numpy as np
 
 from verify.nlp.auditing.checks.probe import ACCURATE, Probe
 from verify.nlp.auditing.record import Counterexample
-from verify.nlp.auditing.step.built import StepFailed
 from verify.nlp.auditing.step.conic import with_rows
 from verify.vector import Vector
 
@@ -25,8 +24,7 @@ _ROWS, _FACES = 5, 2  # that are tried at one expansion point
 
 
 def tangent(probe: Probe, generator: np.random.Generator) -> Counterexample | None:
-    if probe.here.give > ACCURATE or not probe.here.is_accurate:
-        raise StepFailed("the step does not admit the point")
+    probe.require_admitted()
     cone = _Cone(probe)
     faces = generator.permutation(np.flatnonzero(cone.is_binding))
     faces = faces[np.argsort(cone.is_flat[faces], kind="stable")][:_ROWS]
@@ -37,8 +35,7 @@ def tangent(probe: Probe, generator: np.random.Generator) -> Counterexample | No
     for move in cone.edges(faces[: _FACES + 1], generator):
         if _lasts(partial(_refused, probe, cone, move)) and cone.truly_holds(move):
             return _wrongly_refused(probe, cone, move)
-    if probe.level is None:
-        raise StepFailed("the step's rating of the point is not known")
+    probe.require_level()  # without it, the objective was not compared
     return None
 
 

@@ -55,7 +55,7 @@ def _cut_off(probe: Probe) -> Counterexample | None:
     # A constraint with no auxiliary variable in it needs no solver's word.
     is_plain = [
         not probe.anchor.is_auxiliary[built.coordinates.places(each)].any()
-        for each in built.constraints
+        for each in built.conditions
     ]
     plain = built.residuals(probe.anchor.z, probe.anchor.scales) * np.array(is_plain)[built.owners]
     is_unique = np.linalg.matrix_rank(probe.freedom) == probe.freedom.shape[1]

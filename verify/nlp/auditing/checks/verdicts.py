@@ -48,7 +48,7 @@ def _search(check: Check, probe: Probe, generator: np.random.Generator) -> None:
         found = _SEARCHES[check["check"]](probe, generator)
         if not found and probe.answers < probe.solves / 2:
             raise StepFailed("Clarabel failed on most probes")
-    except StepFailed as error:
+    except (StepFailed, InputError) as error:
         check["note"] = _sentence(error)
         return
     check["points"] += 1
@@ -64,6 +64,8 @@ def _sentence(error: Exception) -> str:
 def _likely_slip(check: Check, checks: dict[CheckName, Check], gauge: Gauge) -> str:
     example, name = check["counterexample"], check["check"]
     assert example is not None
+    if name == "touches" and example.get("constraint", "").startswith("the domain of"):
+        return "cvxpy keeps an atom's argument in its domain, a limit that the model lacks."
     if name == "touches":
         return (
             "A bound does not equal what it bounds at the expansion point: look for a lost "

@@ -95,8 +95,10 @@ def _invert(function: Function, z: Vector, scales: Vector, own: Places, is_affin
         worst = abs(missed := function(z)).max()
         if not 1e-15 < worst < np.inf:
             return
+        if not np.isfinite(scaled := matrix * scales[own]).all():
+            return
         move = np.zeros_like(z)
-        move[own] = -scales[own] * np.linalg.lstsq(matrix * scales[own], missed, rcond=1e-12)[0]
+        move[own] = -scales[own] * np.linalg.lstsq(scaled, missed, rcond=1e-12)[0]
         shares = (
             s for s in 0.5 ** np.arange(8) if abs(function(z + s * move)).max() < 0.99 * worst
         )

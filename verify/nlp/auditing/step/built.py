@@ -14,6 +14,7 @@ from cvxpy.lin_ops.lin_utils import ID_COUNTER
 from verify.errors import InputError
 from verify.files.text import quoted
 from verify.nlp.auditing.layout import GAP, Layout, Places
+from verify.nlp.auditing.step import expressions
 from verify.nlp.auditing.step.coordinates import Coordinates, Memo, is_equality, nudged, spread
 from verify.nlp.auditing.study import UserFunction
 from verify.nlp.inputs.names import closest
@@ -38,9 +39,30 @@ class BuiltStep:
         self.parts = [self._part(*pair) for pair in self._meanings(variables, given).items()]
         self.places = np.concatenate([places[places != GAP] for _, places in self.parts])
         self.is_affine = all(expression.is_affine() for expression, _ in self.parts)
-        # What a variable's attributes ask, such as nonneg=True, comes after the listed constraints.
-        self.constraints = self.problem.constraints + [c for v in variables for c in v.domain]
+        self.constraints = list(self.problem.constraints)  # all that a solver is given
+        self._unlisted: list[tuple[str, int | None]] = []  # a name, and the listed one it is in
+        for variable in variables:
+            for constraint in variable.domain:  # as from nonneg=True
+                self.constraints.append(constraint)
+                self._unlisted.append((f"the declared range of {variable.name()}", None))
+        for constraint in expressions.indicated_constraints(self.problem):
+            self.constraints.append(constraint)
+            self._unlisted.append(("a constraint of an indicator", None))
+        self.conditions = list(self.constraints)  # all that a point must keep
+        self._add_domains()
         self.sense = 1.0 if isinstance(self.problem.objective, cp.Minimize) else -1.0
+
+    def _add_domains(self) -> None:
+        for place, root in [*enumerate(self.problem.constraints), (None, self.problem.objective)]:
+            for atom, constraint in expressions.domains(root):
+                self.conditions.append(constraint)
+                where = " in the objective" if place is None else ""
+                self._unlisted.append((f"the domain of {atom}{where}", place))
+
+    @property
+    def loses_real_parts(self) -> bool:
+        """Whether cvxpy, left to itself, would solve another problem than the one written."""
+        return any(map(expressions.loses_real_part, self.problem.constants()))
 
     def _called(self) -> tuple[cp.Problem, Mapping[str, object]]:
         with self.step.blaming(), warnings.catch_warnings():
@@ -66,11 +88,17 @@ class BuiltStep:
                 )
         if unset := [each.name() for each in self.problem.parameters() if each.value is None]:
             raise InputError(f"{where}: the parameter {unset[0]} has no value. Give it one.")
-        for leaf in self.problem.constants():
-            if np.isnan(leaf.value.sum()) and np.isnan(abs(leaf.value).sum()):
-                raise StepFailed("a coefficient is not a number, as after a division by zero")
-        if self.problem.is_dcp():
-            return
+        if atom := expressions.unsupported_atom(self.problem):
+            raise InputError(
+                f"{where}: uses {atom}, which an audit does not take. Write its variables and "
+                "constraints into the step."
+            )
+        if expressions.has_undefined_constant(self.problem):
+            raise StepFailed("a coefficient is not a number, as after a division by zero")
+        with self.step.blaming(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # cvxpy's test of a small quad_form warns, and may fail
+            if self.problem.is_dcp():
+                return
         faulty = [k for k, each in enumerate(self.problem.constraints) if not each.is_dcp()]
         what = self.described(faulty[0]) if faulty else "the objective"
         mend = "Write it with cvxpy's atoms, such as inv_pos or quad_over_lin, or bound it."
@@ -133,27 +161,24 @@ class BuiltStep:
     def rating(self, z: Vector, memo: Memo | None = None) -> float:
         """The step's objective, as one that is minimised."""
         objective = self.problem.objective.expr
-        return (
-            self.sense * self.coordinates.value(objective, z, {} if memo is None else memo).item()
-        )
+        value = self.coordinates.value(objective, z, {} if memo is None else memo)
+        return self.sense * value.real.item()
 
     def excesses(self, z: Vector, memo: Memo | None = None) -> Vector:
-        """Of every entry of every constraint."""
+        """Of every entry of every condition."""
         memo = {} if memo is None else memo
-        return np.concatenate(
-            [[], *(self.coordinates.excess(c, z, memo) for c in self.constraints)]
-        )
+        return np.concatenate([[], *(self.coordinates.excess(c, z, memo) for c in self.conditions)])
 
     @cached_property
     def owners(self) -> Places:
         """For each entry of `excesses`, its constraint's place."""
         z, memo = np.ones(self.coordinates.size), Memo()
-        sizes = [self.coordinates.excess(each, z, memo).size for each in self.constraints]
+        sizes = [self.coordinates.excess(each, z, memo).size for each in self.conditions]
         return np.repeat(np.arange(len(sizes)), sizes)
 
     @cached_property
     def is_equality(self) -> Mask:
-        return np.array(list(map(is_equality, self.constraints)), bool)[self.owners]
+        return np.array(list(map(is_equality, self.conditions)), bool)[self.owners]
 
     def residuals(self, z: Vector, scales: Vector) -> Vector:
         """For each entry, about the relative move that would mend it. Negative with slack."""
@@ -165,7 +190,8 @@ class BuiltStep:
     def described_entry(self, entry: int) -> str:
         place = int(self.owners[entry])
         if place >= len(self.problem.constraints):
-            return f"the declared range of {self.constraints[place].variables()[0].name()}"
+            name, listed = self._unlisted[place - len(self.problem.constraints)]
+            return name if listed is None else f"{name} in {self.described(listed)}"
         entries = np.flatnonzero(self.owners == place)
         return f"entry {entry - entries[0]} of " * (len(entries) > 1) + self.described(place)
 

@@ -14,6 +14,7 @@ import numpy as np
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 from scipy import sparse
 
+from verify.errors import InputError
 from verify.nlp.auditing.layout import Places
 from verify.nlp.auditing.step.anchor import Anchor
 from verify.nlp.auditing.step.built import BuiltStep, StepFailed
@@ -50,12 +51,15 @@ class Cones(NamedTuple):
     cones: list[Any]
 
     def solve(self, cost: Vector, b: Vector) -> Answer:
+        if not all(np.isfinite(each).all() for each in (cost, b, self.matrix.data)):
+            return Answer("stuck", np.full(len(cost), np.nan), np.inf)
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads, settings.max_iter = False, 1, 100
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _ACCURACY
         none = sparse.csc_array((len(cost), len(cost)))
         found = clarabel.DefaultSolver(none, cost, self.matrix, b, self.cones, settings).solve()
         error = max(found.r_prim, found.r_dual, abs(found.obj_val - found.obj_val_dual))
+        error = error if np.isfinite(error) else np.inf
         return Answer(_OUTCOMES.get(str(found.status), "stuck"), np.array(found.x), error)
 
 
@@ -77,8 +81,11 @@ class Conic:
                     step = Rescaled(built, anchor, touches_atoms=False)
                 options = {"use_quad_obj": False}
                 data = step.problem.get_problem_data(cp.CLARABEL, solver_opts=options)[0]
-        except (ValueError, ArithmeticError, cp.SolverError) as error:
-            raise StepFailed(f"cvxpy cannot compile it ({str(error)[:200].strip('. ')})") from None
+        except (StepFailed, InputError):
+            raise
+        except Exception as error:  # cvxpy's reductions fail in many ways, assertions among them
+            why = str(error)[:200].strip(". ") or type(error).__name__
+            raise StepFailed(f"cvxpy cannot compile it ({why})") from None
         self.origin, self.unit, self._dims = step.origin, step.unit, data["dims"]
         first, matrix = data["param_prob"].var_id_to_col, sparse.coo_array(data["A"])
         order = np.full(matrix.shape[1], -1)

@@ -6,16 +6,24 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.index import index, special_index
+from cvxpy.atoms.affine.trace import Trace
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.geo_mean import GeoMean
+from cvxpy.atoms.matrix_frac import MatrixFrac
 from cvxpy.constraints import PSD, Equality, Inequality, NonNeg, NonPos, Zero
-from scipy import sparse
+from cvxpy.transforms.indicator import indicator
+from scipy import sparse, special
 
+from verify.errors import InputError
 from verify.nlp.auditing.layout import Places
 from verify.vector import Vector
 
 Memo = dict[int, Any]  # the value of each node of the expressions, by the node's id
 _NUDGE = 1e-2
+_FACTORISING = (  # atoms whose value comes from LAPACK
+    *(cp.log_det, cp.tr_inv, MatrixFrac, cp.lambda_max, cp.lambda_sum_largest),
+    *(cp.normNuc, cp.sigma_max, cp.von_neumann_entr, cp.quantum_rel_entr),
+)
 
 
 class Slots(NamedTuple):
@@ -55,11 +63,18 @@ class Coordinates:
         if isinstance(node, cp.Variable):
             real, imaginary, sign = self.slots[node.id]
             found = z[real] if imaginary is None else z[real] + 1j * sign * z[imaginary]
+        elif isinstance(node, indicator):  # its constraints are among the step's
+            found = np.zeros(())
+        elif isinstance(node, cp.perspective):  # s·f(x/s)
+            s = max(self.value(node.args[0], z, memo).item(), 1e-150)
+            found = np.reshape(s * self.value(node.f, z / s, {}), node.shape)
         else:
             given = [self.value(argument, z, memo) for argument in node.args]
             is_constant = all(id(argument) in self.constants for argument in node.args)
             found = _numeric(node, given) if given else node.value
             found = found.toarray() if sparse.issparse(found) else found
+            if np.iscomplexobj(found) and _is_real(node, found):
+                found = np.real(found)
             if is_constant:
                 self.constants[key] = np.asarray(found)
         memo[key] = found = np.asarray(found)
@@ -108,6 +123,14 @@ def spread_of(function: Callable[[Vector], Vector], z: Vector, scales: Vector) -
     return spread(function(z), list(map(function, nudged(z, scales))))
 
 
+def _is_real(node: Any, value: Any) -> bool:
+    """NumPy keeps the trace of a Hermitian matrix complex. cvxpy's type alone will not do: it takes
+    the product of a small complex constant and an imaginary number for real."""
+    if not node.args or not node.is_real():
+        return False
+    return isinstance(node, Trace) or not node.is_atom_affine() or not np.imag(value).any()
+
+
 def _numeric(atom: Any, given: list[Any]) -> Any:
     """At a domain's edge a solver's −1e-12 is zero, and 1/x ends there, unlike NumPy's."""
     if isinstance(atom, Power):
@@ -117,6 +140,8 @@ def _numeric(atom: Any, given: list[Any]) -> Any:
         given = [given[0], np.maximum(given[1], 0.0)]
     elif isinstance(atom, cp.entr | cp.rel_entr | cp.kl_div | GeoMean):
         given = [np.maximum(each, 1e-300) for each in given]
+    elif isinstance(atom, _FACTORISING) and not all(np.isfinite(each).all() for each in given):
+        return np.full(atom.shape, np.nan)
     try:
         return atom.numeric(given)
     except (np.linalg.LinAlgError, ValueError):
@@ -124,7 +149,9 @@ def _numeric(atom: Any, given: list[Any]) -> Any:
 
 
 def _excess(constraint: Any, given: list[Any]) -> Any:
-    if isinstance(constraint, Inequality | Equality):
+    if isinstance(constraint, Inequality):
+        return np.real(given[0] - given[1])
+    if isinstance(constraint, Equality):
         difference = given[0] - given[1]
         return abs(difference) if np.iscomplexobj(difference) else difference
     if isinstance(constraint, NonNeg | NonPos | Zero):
@@ -138,6 +165,16 @@ def _excess(constraint: Any, given: list[Any]) -> Any:
         x, y, alpha = np.maximum(given[0], 0), np.maximum(given[1], 0), constraint.alpha.value
         return abs(given[2]) - x**alpha * y ** (1 - alpha)
     if isinstance(constraint, PSD):
-        matrix = (given[0] + given[0].conj().T) / 2
-        return -np.linalg.eigvalsh(matrix)[0] if np.isfinite(matrix).all() else np.nan
-    return constraint.copy(list(map(cp.Constant, given))).violation()
+        matrix = (given[0] + given[0].conj().swapaxes(-1, -2)) / 2
+        if not np.isfinite(matrix).all():
+            return np.full(matrix.shape[:-2], np.nan)
+        return -np.linalg.eigvalsh(matrix)[..., 0]
+    if isinstance(constraint, cp.PowConeND):
+        powers = np.maximum(given[0], 0) ** constraint.alpha.value
+        return abs(given[1]) - powers.prod(axis=constraint.axis)
+    if isinstance(constraint, cp.RelEntrConeQuad):
+        return special.rel_entr(*np.maximum(given[:2], 1e-300)) - given[2]
+    raise InputError(
+        f"A step has a constraint of the kind {type(constraint).__name__}, which an audit does not "
+        "take. Write it with cvxpy's atoms and <=, == or >>."
+    )

@@ -1,0 +1,86 @@
+"""What a step's cvxpy expressions hold without showing it: domains, indicators, small constants."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.atom import Atom
+from cvxpy.atoms.quad_form import QuadForm
+from cvxpy.atoms.suppfunc import SuppFuncAtom
+from cvxpy.constraints import PSD, Inequality
+from cvxpy.expressions.leaf import Leaf
+from cvxpy.transforms.indicator import indicator
+
+# A real part this far below the imaginary one is rounding, as in exp(iπ/2).
+_ROUNDED_REAL_PART = 1e-12
+
+
+def nodes(root: Any) -> Iterator[Any]:
+    """Every node under a problem, a constraint or an expression, once."""
+    waiting = [root.objective, *root.constraints] if isinstance(root, cp.Problem) else [root]
+    seen = set()
+    while waiting:
+        node = waiting.pop()
+        if id(node) not in seen:
+            seen.add(id(node))
+            yield node
+            waiting += getattr(node, "args", [])
+
+
+def unsupported_atom(problem: cp.Problem) -> str | None:
+    """One whose value is itself an optimisation, so that it cannot be had without a solver."""
+    for node in nodes(problem):
+        is_known = isinstance(node, Atom | Leaf | indicator) and not isinstance(node, SuppFuncAtom)
+        if isinstance(node, cp.Expression) and not is_known:
+            return "suppfunc" if isinstance(node, SuppFuncAtom) else "partial_optimize"
+    return None
+
+
+def has_undefined_constant(problem: cp.Problem) -> bool:
+    """Infinity is a fair limit, but cvxpy would hand it to LAPACK in a quadratic form."""
+    for node in nodes(problem):
+        if isinstance(node, cp.Constant | cp.Parameter) and np.isnan(abs(node.value).sum()):
+            return True
+        has_matrix = isinstance(node, QuadForm) and node.args[1].is_constant()
+        if has_matrix and not np.isfinite(abs(node.args[1].value).sum()):
+            return True
+    return False
+
+
+def indicated_constraints(problem: cp.Problem) -> list[cp.Constraint]:
+    """An indicator is zero where its constraints hold, and infinite elsewhere."""
+    return [each for node in nodes(problem) if isinstance(node, indicator) for each in node.args]
+
+
+def domains(root: Any) -> Iterator[tuple[str, cp.Constraint]]:
+    """What the atoms ask of their arguments, such as x ≥ 0 under sqrt, with each atom's name."""
+    for node in nodes(root):
+        if isinstance(node, Atom) and not node.is_atom_affine() and not node.is_constant():
+            for constraint in node._domain():
+                if isinstance(constraint, Inequality | PSD):  # the others only ask for symmetry
+                    yield _atom_name(node), constraint
+
+
+def _atom_name(atom: Any) -> str:
+    name = type(atom).__name__.removesuffix("Approx")
+    if name == "Power":
+        exponent = float(atom.p.value)
+        return {0.5: "sqrt", -1.0: "inv_pos"}.get(exponent, f"the power {exponent:g}")
+    return {"GeoMean": "geo_mean", "MatrixFrac": "matrix_frac", "Pnorm": "pnorm"}.get(name, name)
+
+
+def loses_real_part(constant: cp.Constant) -> bool:
+    """cvxpy takes a constant for imaginary if its real parts are under 1e-5 and another is not."""
+    if not constant.is_imag():
+        return False
+    value = constant.value
+    return bool(abs(value.real).max() > _ROUNDED_REAL_PART * abs(value.imag).max())
+
+
+def exact_constant(value: Any) -> cp.Expression:
+    """A constant of which cvxpy keeps every part, however small."""
+    constant = cp.Constant(value)
+    if not loses_real_part(constant):
+        return constant
+    return cp.Constant(value.real) + 1j * cp.Constant(value.imag)
