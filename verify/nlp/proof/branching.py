@@ -7,70 +7,102 @@ from verify.nlp.model.tape import Node
 from verify.nlp.proof.checker.boxes import Split
 from verify.nlp.proof.relaxation import Relaxed
 
-_TO_MIDDLE = 0.4  # of the way from the linear program's optimum
-_HUGE = 1e300
+# A cut at the linear program's optimum removes that optimum, and one in the middle keeps both
+# halves small. The cut is this share of the way from the first to the second.
+_TO_MIDDLE = 0.4
+# A very wide range is not halved. The part near the best point is cut off first, which reaches so
+# many typical values; a range is very wide if it is so many times longer than that.
+_NEAR_PART = 4
+_VERY_WIDE = 100
+# A range is not cut if it is only some hundred roundings wide, nor so far out that the model's
+# powers overflow.
+_LEAST_RELATIVE_WIDTH = 1e-13
+_FARTHEST_CUT = 1e30
+_HUGE = 1e300  # stands for an infinite width, so that shares of it can be taken
 
 
 class Branching:
     def __init__(
         self, nodes: list[Node], columns: list[int], centre: list[float], sizes: list[float]
     ) -> None:
-        """`columns` are the variables that enter a nonlinear term."""
-        self.nodes, self.columns, self.centre, self.sizes = nodes, columns, centre, sizes
+        self.nodes = nodes
+        self.columns = columns  # the variables that enter a nonlinear term
+        self.centre = centre  # each node's value at the best point
+        self.sizes = sizes  # and its typical value
 
     def split(
         self, ranges: list[Interval], relaxed: Relaxed | None, is_bounded: bool
     ) -> Split | None:
-        """None if no range is wide enough."""
-        if relaxed and is_bounded and relaxed.chords:
-            place = max(relaxed.chords, key=relaxed.chords.__getitem__)
-            low, high = ranges[place]
-            is_worst = relaxed.chords[place] > max(relaxed.errors.values(), default=0) / 2
-            if is_worst and low < (value := math.sqrt(low) * math.sqrt(high)) < high:
-                return place, value  # which quarters the chord's error in both halves
-        blame = self._blame(ranges, relaxed.errors if relaxed and is_bounded else {})
-        for j in sorted(self.columns, key=lambda j: (blame[j], self._openness(j, ranges[j])))[::-1]:
+        """None if no range is wide enough. Errors say nothing unless the cost `is_bounded`."""
+        errors: dict[int, float] = {}
+        if relaxed and is_bounded:
+            errors = relaxed.errors
+            if split := _split_under_chord(ranges, relaxed):
+                return split
+        shares = self._errors_by_variable(ranges, errors)
+        ranked = sorted(self.columns, key=lambda j: (shares[j], self._openness(j, ranges[j])))
+        for j in reversed(ranked):
             low, high = ranges[j]
             value = self._cut(j, low, high, relaxed.values[j] if relaxed else math.nan)
-            if low < value < high and high - low > 1e-13 * abs(value) and abs(value) < 1e30:
+            is_wide = high - low > _LEAST_RELATIVE_WIDTH * abs(value)
+            if low < value < high and is_wide and abs(value) < _FARTHEST_CUT:
                 return j, value
         return None
 
     def _openness(self, j: int, span: Interval) -> tuple[int, float]:
-        """Of infinite ranges, the one that begins nearest to the best point goes first."""
+        """Ranks ranges: by their infinite ends; then by relative width if there are none, and else
+        by how near to the best point they begin."""
         finite = [abs(end - self.centre[j]) for end in span if math.isfinite(end)]
         if len(finite) == 2:
             return 0, (span[1] - span[0]) / max(self.sizes[j], *finite)
         return 2 - len(finite), -sum(finite) / self.sizes[j]
 
-    def _blame(self, ranges: list[Interval], errors: dict[int, float]) -> list[float]:
+    def _errors_by_variable(self, ranges: list[Interval], errors: dict[int, float]) -> list[float]:
         """Each node's error, passed down to the variables by their shares in its width."""
-        widths = [min(high - low, _HUGE) for low, high in ranges]
-        blame = [errors.get(place, 0.0) for place in range(len(ranges))]
-        for place in range(len(blame) - 1, -1, -1):
-            operation, arguments, data = self.nodes[place]
-            if not blame[place]:
-                continue
-            shares = [widths[i] for i in arguments]
-            if operation == "sum":
-                shares = [min(abs(w) * share, _HUGE) for w, share in zip(data, shares, strict=True)]
-            elif operation == "product":
-                sizes = [min(max(*map(abs, ranges[i]), 1 / _HUGE), _HUGE) for i in arguments]
-                shares = [share / size for share, size in zip(shares, sizes, strict=True)]
-            total = sum(shares) or 1.0
-            for argument, share in zip(arguments, shares, strict=True):
-                blame[argument] += blame[place] * (share / total)
-        return blame
+        passed = [errors.get(place, 0.0) for place in range(len(ranges))]
+        for place in reversed(range(len(ranges))):
+            if passed[place]:
+                node = self.nodes[place]
+                shares = _shares_in_width(node, ranges)
+                total = sum(shares) or 1.0
+                for argument, share in zip(node.arguments, shares, strict=True):
+                    passed[argument] += passed[place] * (share / total)
+        return passed
 
-    def _cut(self, j: int, low: float, high: float, wanted: float) -> float:
+    def _cut(self, j: int, low: float, high: float, optimum: float) -> float:
+        """`optimum` is the linear program's, or NaN if it has none."""
         centre = self.centre[j]
-        near = min(max(centre, low), high)
-        reach = 4 * max(self.sizes[j], abs(near - centre))
         if low == -math.inf and high == math.inf:
             return centre
-        if high - low > 100 * reach:
-            return near + reach if high - near > near - low else near - reach
+        nearest = min(max(centre, low), high)
+        reach = _NEAR_PART * max(self.sizes[j], abs(nearest - centre))
+        if high - low > _VERY_WIDE * reach:
+            return nearest + reach if high - nearest > nearest - low else nearest - reach
         middle = low / 2 + high / 2
-        if math.isnan(wanted):
+        if math.isnan(optimum):
             return middle
-        return _TO_MIDDLE * middle + (1 - _TO_MIDDLE) * min(max(wanted, low), high)
+        return _TO_MIDDLE * middle + (1 - _TO_MIDDLE) * min(max(optimum, low), high)
+
+
+def _split_under_chord(ranges: list[Interval], relaxed: Relaxed) -> Split | None:
+    """Of a sum or a divisor, if the chord of its logarithm is among the largest errors."""
+    if not relaxed.chords:
+        return None
+    place = max(relaxed.chords, key=lambda place: relaxed.chords[place])
+    if not relaxed.chords[place] > max(relaxed.errors.values(), default=0) / 2:
+        return None
+    low, high = ranges[place]
+    geometric_mean = math.sqrt(low) * math.sqrt(high)  # quarters the error in both halves
+    return (place, geometric_mean) if low < geometric_mean < high else None
+
+
+def _shares_in_width(node: Node, ranges: list[Interval]) -> list[float]:
+    """What each argument adds to the node's width. For a product, relative widths add up."""
+    spans = [ranges[argument] for argument in node.arguments]
+    widths = [min(high - low, _HUGE) for low, high in spans]
+    if node.operation == "sum":
+        return [min(abs(w) * width, _HUGE) for w, width in zip(node.data, widths, strict=True)]
+    if node.operation == "product":
+        sizes = [min(max(abs(low), abs(high), 1 / _HUGE), _HUGE) for low, high in spans]
+        return [width / size for width, size in zip(widths, sizes, strict=True)]
+    return widths

@@ -1,241 +1,222 @@
-"""The checker's rules as rows of a linear program, in floating point."""
+"""The checker's rules as rows of a linear program, in floating point.
+
+Each nonlinear node is a variable of that program, and cuts tie it to its arguments: tangents and
+chords for a function of one argument, and McCormick's planes for a product. To add a kind of cut,
+yield it from `first` or `violated`, with the rule and the numbers by which the checker derives it.
+"""
 
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
-
-import numpy as np
 
 from verify.nlp.model.intervals import Interval
-from verify.nlp.proof.chains import value_of
-from verify.nlp.proof.checker import lines, rules
-from verify.nlp.proof.checker.forms import ONE, Form, Rejected, Term, require, sign_of
+from verify.nlp.proof.affine import Affine, Cut, affine_of, line
+from verify.nlp.proof.checker import lines
+from verify.nlp.proof.checker.forms import ONE, Rejected, nodes_in, sign_of
 from verify.nlp.proof.checker.region import Region
+from verify.nlp.proof.checker.rules import ESTIMATES
 from verify.nlp.proof.context import Context
+from verify.nlp.proof.evaluation import value_of
+from verify.nlp.proof.ratios import LogRatio, Ratio, ratio_of
 
-_TEN = math.log(10)
-
-
-class Affine(NamedTuple):
-    height: float
-    slopes: tuple[tuple[int, float], ...] = ()  # by node
-
-    def at(self, values: list[float]) -> float:
-        return self.height + sum(slope * values[place] for place, slope in self.slopes)
-
-    def over(self, ranges: list[Interval]) -> Interval:
-        return (
-            self.height + sum(slope * ranges[i][slope < 0] for i, slope in self.slopes),
-            self.height + sum(slope * ranges[i][slope > 0] for i, slope in self.slopes),
-        )
-
-
-class Cut(NamedTuple):
-    """side·(estimate − subject) ≤ 0. With `times`, the estimate has the subject in it already."""
-
-    rule: str
-    subject: int
-    side: int
-    numbers: tuple[float, ...]
-    estimate: Affine
-    times: Term = ONE
-
-
-class Ratio(NamedTuple):
-    """constant + top/divisor"""
-
-    top: Affine
-    divisor: int
-    constant: float = 0.0
+_NODES_BETWEEN_TIME_CHECKS = 256  # their cuts take some milliseconds
+# A plane that cuts off less of a logarithm than this is lost in the linear program's tolerance.
+_LEAST_VIOLATION = 1e-7
+# Another solve pays only if tangents can make up this share of what is lacking. Otherwise the
+# chords are at fault, which only a split mends.
+_WORTHWHILE_SHARE = 0.2
 
 
 class Cuts:
     """`centre` holds the nodes' values at the best point."""
 
     def __init__(self, context: Context, region: Region, centre: list[float]) -> None:
-        prover, self.budget, self.centre = context.prover, context.budget, centre
-        self.nodes, forms = prover.nodes, prover.forms
+        prover = context.prover
+        self.budget = context.budget
+        self.centre = centre
+        self.nodes = prover.nodes
+        self._forms = prover.forms
+        self._cost = prover.cost
+        self._constraints = prover.statement.constraints
         self.nonlinear = [
-            i for i, node in enumerate(self.nodes) if node.arguments and i in forms[i]
+            place
+            for place, node in enumerate(self.nodes)
+            if node.arguments and place in self._forms[place]
         ]
-        rows = [(prover.cost, -math.inf, 0.0), *(row[1:] for row in prover.statement.constraints)]
-        self.ratios: dict[int, Ratio] = {}  # of rows
-        self.quotients: dict[int, Ratio] = {}  # under logarithms
-        self._identities: list[Cut] = []
-        for place, *_ in rows:
+        self._ratios: dict[int, Ratio] = {}  # the cost and the constraints that are ratios
+        for place in (self._cost, *(row.node for row in self._constraints)):
             with suppress(Rejected):
-                self.ratios[place] = _ratio(region, forms[place])
+                self._ratios[place] = ratio_of(region, self._forms[place])
+        self.log_ratios: dict[int, LogRatio] = {}
+        self._identities: list[Cut] = []
         for place in self.nonlinear:
             with suppress(Rejected):
-                line = _affine(rules.divide(region, place, 1, ()))
-                self._identities += [Cut("divide", place, side, (), line) for side in (1, -1)]
-            with suppress(Rejected):
-                if self.nodes[place].operation in ("log", "log10"):
-                    self.quotients[place] = _quotient(region, forms[self.nodes[place].arguments[0]])
-        needed = self._needed(region, rows)
-        self.curved = [place for place in self.nonlinear if place in needed]
-        limited = {place for place, *_ in rows[1:]} | {q.divisor for q in self.quotients.values()}
-        limited.update(i for place in self.curved for i in self.nodes[place].arguments)
-        self._sums = [i for i in sorted(limited) if len(forms[i].keys() - {ONE}) > 1]
-
-    def _needed(self, region: Region, rows: list[tuple[int, float, float]]) -> set[int]:
-        """Where a divisor is multiplied out, the product and the reciprocal need no cuts."""
-        needed: set[int] = set()
-        for count, (place, lower, upper) in enumerate(rows):
-            ratios = [self.ratios[place]] if count and place in self.ratios else []
-            for key, weight in () if ratios else region.forms[place].items():
-                is_pushed_up = math.isinf(upper if sign_of(weight) > 0 else lower)
-                if isinstance(key, int) and key in self.quotients and is_pushed_up:
-                    ratios.append(self.quotients[key])
-                elif isinstance(key, int):
-                    needed.add(key)
-            needed.update(i for top, divisor, _ in ratios for i in (divisor, *dict(top.slopes)))
-        for place in range(len(self.nodes) - 1, -1, -1):
-            needed.update(self.nodes[place].arguments if place in needed else ())
-        return needed
+                divided = affine_of(ESTIMATES["divide"](region, place, 1, ()))
+                self._identities += [Cut("divide", place, side, (), divided) for side in (1, -1)]
+            if self.nodes[place].operation in lines.LOGARITHMS:
+                with suppress(Rejected):
+                    self.log_ratios[place] = LogRatio(region, place)
+        needed = self._needed_nodes()
+        self.relaxed = [place for place in self.nonlinear if place in needed]  # they get cuts
+        self._sums = self._limited_sums()
 
     def first(self, ranges: list[Interval]) -> Iterator[Cut]:
+        """The cuts with which a box begins."""
         yield from self._identities
         for place in self._sums:
-            for side, end in _ends(ranges[place]):
+            for side, end in _finite_ends(ranges[place]):
                 yield Cut("limit", place, side, (), Affine(end))
-        for place, ((height, slopes), divisor, _) in self.ratios.items():
-            for side, end in _ends(ranges[place]):
-                row = Affine(-height, (*((i, -slope) for i, slope in slopes), (divisor, end)))
-                yield Cut("limit", place, side, (), row, ((divisor, 1.0),))
-        for place, ratio in self.quotients.items():
-            knees = _knees(ratio, ranges)
-            for share in (0, 0.35, 0.7, 1) if knees[-1] > 0 else ():
-                reach = knees[-1] * max(knees[0] / knees[-1], 1e-9) ** share
-                yield from self._plane(place, ranges, reach)
-        for count, place in enumerate(self.curved):
-            if count % 256 == 255:
+        for place, ratio in self._ratios.items():
+            yield from _limits_times_divisor(place, ratio, ranges[place])
+        for log_ratio in self.log_ratios.values():
+            yield from log_ratio.first_planes(ranges)
+        for count, place in enumerate(self.relaxed, start=1):
+            if count % _NODES_BETWEEN_TIME_CHECKS == 0:
                 self.budget.check_time()
-            operation, arguments, _ = node = self.nodes[place]
-            if operation == "max":
-                yield from (Cut("candidate", place, 1, (i,), _line(i, 1, 0)) for i in arguments)
+            node = self.nodes[place]
+            if node.operation == "max":
+                for argument in node.arguments:
+                    yield Cut("candidate", place, 1, (argument,), line(argument, 1, 0))
             elif lines.is_unary(node):
-                yield from self._lines(place, ranges[arguments[0]])
+                yield from self._chords_and_tangents(place, ranges[node.arguments[0]])
             else:
-                a, b = arguments
-                for first, s in _ends(ranges[a]):
-                    for second, t in _ends(ranges[b]):
-                        plane = Affine(-s * t, ((a, t), (b, s)))
-                        yield Cut("corner", place, first * second, (first,), plane)
+                yield from self._mccormick_planes(place, ranges)
 
-    def deeper(
-        self, ranges: list[Interval], values: list[float], errors: dict[int, float], short: float
+    def violated(
+        self,
+        ranges: list[Interval],
+        values: list[float],
+        errors: dict[int, float],
+        shortfall: float,
     ) -> Iterator[Cut]:
-        """Tangents at `values`, if they may make up a fair part of what the bound is short of."""
-        for place, ratio in self.quotients.items():
-            for cut in self._plane(place, ranges, _best_reach(ratio, ranges, values)):
-                if values[place] - cut.estimate.at(values) > 1e-7:
+        """Cuts that the linear program's optimum `values` breaks.
+
+        `errors` is what each node costs the bound, and `shortfall` what it lacks to close the box.
+        """
+        for place, log_ratio in self.log_ratios.items():
+            for cut in log_ratio.lowest_plane(ranges, values):
+                if values[place] - cut.estimate.at(values) > _LEAST_VIOLATION:
                     yield cut
-        wanted = []
+        tangents = []
+        gain = 0.0
         for place, error in errors.items():
-            if lines.is_unary(node := self.nodes[place]) and error:
-                (low, high) = span = ranges[node.arguments[0]]
-                t = min(max(values[node.arguments[0]], low), high)
-                side = 1 if value_of(node.operation, [t, t], node.data) > values[place] else -1
-                if math.isfinite(t) and lines.curvature(node, span, side)[0] >= 0:
-                    wanted.append((error, place, span, side, t))
-        if sum(error for error, *_ in wanted) > 0.2 * min(short, sum(errors.values())):
-            for _, place, span, side, t in wanted:
-                yield from self._tangent(place, span, side, t)
+            node = self.nodes[place]
+            if not (error and lines.is_unary(node)):
+                continue
+            span = ranges[node.arguments[0]]
+            point = _clipped(values[node.arguments[0]], span)
+            exact = value_of(node.operation, [point] * len(node.arguments), node.data)
+            side = 1 if exact > values[place] else -1
+            if math.isfinite(point) and lines.curvature(node, span, side)[0] >= 0:
+                tangents.append((place, span, side, point))
+                gain += error
+        if gain > _WORTHWHILE_SHARE * min(shortfall, sum(errors.values())):
+            for tangent in tangents:
+                yield from self._tangent(*tangent)
 
     def under_a_chord(self, cut: Cut) -> int | None:
         """The divisor or the sum whose logarithm the cut replaces by a chord."""
         if cut.rule == "quotient":
-            return int(cut.numbers[0])
+            return self.log_ratios[cut.subject].divisor
         operation, arguments, _ = self.nodes[cut.subject]
-        is_one = cut.rule == "chord" and operation == "log" and arguments[0] in self._sums
-        return arguments[0] if is_one else None
+        if cut.rule == "chord" and operation == "log" and arguments[0] in self._sums:
+            return arguments[0]
+        return None
 
-    def _lines(self, place: int, span: Interval) -> Iterator[Cut]:
-        node, (low, high) = self.nodes[place], span
-        centre = min(max(self.centre[node.arguments[0]], low), high)
-        reach = 2 * abs(centre) + 1
-        ends = (
-            low if low > -math.inf else centre - reach,
-            high if high < math.inf else centre + reach,
-        )
-        inner = centre if low < centre < high else sum(ends) / 2
-        for side in (1, -1) if low < high else ():
+    def _needed_nodes(self) -> set[int]:
+        """Where a ratio is relaxed as a whole, its product and its reciprocal need no cuts."""
+        needed = self._needed_by(self._cost, -math.inf, 0.0)  # any finite upper limit would do
+        for row in self._constraints:
+            if row.node in self._ratios:
+                needed |= _nodes_of(self._ratios[row.node])
+            else:
+                needed |= self._needed_by(row.node, row.lower, row.upper)
+        for place in reversed(range(len(self.nodes))):
+            if place in needed:
+                needed.update(self.nodes[place].arguments)
+        return needed
+
+    def _needed_by(self, place: int, lower: float, upper: float) -> set[int]:
+        """The terms of a sum with these limits. Planes suffice for a logarithm that may grow."""
+        needed = set()
+        form = self._forms[place]
+        for term in nodes_in(form):
+            may_grow = math.isinf(upper if sign_of(form[term]) > 0 else lower)
+            if term in self.log_ratios and may_grow:
+                needed |= _nodes_of(self.log_ratios[term])
+            else:
+                needed.add(term)
+        return needed
+
+    def _limited_sums(self) -> list[int]:
+        """The sums whose ranges are rows. The range of one term is a column's bounds already."""
+        limited = {row.node for row in self._constraints}
+        limited.update(log_ratio.divisor for log_ratio in self.log_ratios.values())
+        for place in self.relaxed:
+            limited.update(self.nodes[place].arguments)
+        return [place for place in sorted(limited) if len(self._forms[place].keys() - {ONE}) > 1]
+
+    def _mccormick_planes(self, place: int, ranges: list[Interval]) -> Iterator[Cut]:
+        """(a − s)(b − t) has one sign if s and t are ends of the ranges of a and b."""
+        a, b = self.nodes[place].arguments
+        for side_of_a, s in _finite_ends(ranges[a]):
+            for side_of_b, t in _finite_ends(ranges[b]):
+                plane = Affine(-s * t, ((a, t), (b, s)))
+                yield Cut("corner", place, side_of_a * side_of_b, (side_of_a,), plane)
+
+    def _chords_and_tangents(self, place: int, span: Interval) -> Iterator[Cut]:
+        node = self.nodes[place]
+        if not span[0] < span[1]:
+            return
+        left, right, inner = _tangent_points(self.centre[node.arguments[0]], span)
+        for side in (1, -1):
             least, most = lines.curvature(node, span, side)
-            if least < 0:
+            if least < 0:  # it is concave somewhere
                 with suppress(Rejected):
-                    line = _line(node.arguments[0], *lines.chord(node, span, side))
-                    yield Cut("chord", place, side, (), line)
+                    chord = line(node.arguments[0], *lines.chord(node, span, side))
+                    yield Cut("chord", place, side, (), chord)
             if most > 0 and least > -math.inf:
-                for t in (*ends, inner) if least >= 0 else (inner,):
-                    yield from self._tangent(place, span, side, t)
+                # Unless it is convex throughout, a tangent is shifted, and most so at the ends.
+                points = (left, right, inner) if least >= 0 else (inner,)
+                for point in points:
+                    yield from self._tangent(place, span, side, point)
 
-    def _tangent(self, place: int, span: Interval, side: int, t: float) -> Iterator[Cut]:
+    def _tangent(self, place: int, span: Interval, side: int, point: float) -> Iterator[Cut]:
+        """Nothing if the function has no tangent there."""
         node = self.nodes[place]
         with suppress(Rejected):
-            line = _line(node.arguments[0], *lines.tangent(node, span, side, t))
-            yield Cut("tangent", place, side, (t,), line)
-
-    def _plane(self, place: int, ranges: list[Interval], reach: float) -> Iterator[Cut]:
-        """The rule `quotient`, with the slope 1/reach."""
-        top, divisor, c = self.quotients[place]
-        (low, high), (least, most) = ranges[divisor], top.over(ranges)
-        if 0 < low < high < math.inf and reach > 0 and c + most > 0:
-            tops = [min(max(reach - c * end, least), most) for end in (low, high)]
-            start, stop = (
-                value_of("log", [c + t / end], None) - t / reach
-                for t, end in zip(tops, (low, high), strict=True)
-            )
-            rise, base = (stop - start) / (high - low), self.nodes[place].operation == "log" or _TEN
-            slopes = (*((i, w / reach / base) for i, w in top.slopes), (divisor, rise / base))
-            plane = Affine((start - rise * low + top.height / reach) / base, slopes)
-            yield Cut("quotient", place, -1, (divisor, 1 / reach), plane)
+            tangent = line(node.arguments[0], *lines.tangent(node, span, side, point))
+            yield Cut("tangent", place, side, (point,), tangent)
 
 
-def _knees(ratio: Ratio, ranges: list[Interval]) -> list[float]:
-    """The reaches at which a plane's point of contact meets an end of the top's range."""
-    return sorted(
-        ratio.constant * b + a for b in ranges[ratio.divisor] for a in ratio.top.over(ranges)
-    )
+def _limits_times_divisor(place: int, ratio: Ratio, span: Interval) -> Iterator[Cut]:
+    """A limit on numerator/divisor is linear as limit·divisor − numerator."""
+    negated = [(node, -slope) for node, slope in ratio.numerator.slopes]
+    for side, limit in _finite_ends(span):
+        row = Affine(-ratio.numerator.constant, (*negated, (ratio.divisor, limit)))
+        yield Cut("limit", place, side, (), row, times=((ratio.divisor, 1.0),))
 
 
-def _best_reach(ratio: Ratio, ranges: list[Interval], values: list[float]) -> float:
-    """Of the plane that is lowest at `values`: its two points of contact have them between them."""
-    (low, high), (least, most) = ranges[ratio.divisor], ratio.top.over(ranges)
-    share, knees = (values[ratio.divisor] - low) / (high - low or 1), _knees(ratio, ranges)
-    tops = [
-        (1 - share) * min(max(reach - ratio.constant * low, least), most)
-        + share * min(max(reach - ratio.constant * high, least), most)
-        for reach in knees
-    ]
-    return float(np.interp(ratio.top.at(values), tops, knees))
+def _tangent_points(best: float, span: Interval) -> tuple[float, float, float]:
+    """Both ends, and the best point or else the middle. An infinite end has a stand-in, far enough
+    from the best point to lie beyond zero."""
+    low, high = span
+    centre = _clipped(best, span)
+    reach = 2 * abs(centre) + 1
+    left = low if low > -math.inf else centre - reach
+    right = high if high < math.inf else centre + reach
+    inner = centre if low < centre < high else (left + right) / 2
+    return left, right, inner
 
 
-def _ends(span: Interval) -> list[tuple[int, float]]:
+def _nodes_of(ratio: Ratio | LogRatio) -> set[int]:
+    return {ratio.divisor, *(node for node, _ in ratio.numerator.slopes)}
+
+
+def _clipped(value: float, span: Interval) -> float:
+    return min(max(value, span[0]), span[1])
+
+
+def _finite_ends(span: Interval) -> list[tuple[int, float]]:
+    """Each with its side: 1 for the low end, and −1 for the high one."""
     return [(side, end) for side, end in zip((1, -1), span, strict=True) if math.isfinite(end)]
-
-
-def _line(place: int, slope: float, height: float) -> Affine:
-    return Affine(float(height), ((place, float(slope)),))
-
-
-def _affine(form: Form) -> Affine:
-    slopes = tuple((key, float(weight)) for key, weight in form.items() if isinstance(key, int))
-    require(len(slopes) == len(form.keys() - {ONE}), "it is not linear in the nodes")
-    return Affine(float(form.get(ONE, 0)), slopes)
-
-
-def _quotient(region: Region, form: Form) -> Ratio:
-    constant = float(form.get(ONE, 0))
-    top, divisor, _ = _ratio(region, {key: weight for key, weight in form.items() if key != ONE})
-    (least, most), (low, high) = top.over(region.ranges), region.ranges[divisor]
-    require(min(constant, least) >= 0 and low > 0 and most + high < math.inf, "it has no envelope")
-    return Ratio(top, divisor, constant)
-
-
-def _ratio(region: Region, form: Form) -> Ratio:
-    terms = [region.monomials[key][1] for key in form if isinstance(key, int)]
-    divisors = {node for term in terms for node, exponent in term if exponent == -1}
-    require(len(divisors) == 1 and region.sign(divisor := divisors.pop()) > 0, "no one divisor")
-    return Ratio(_affine(region.times(((divisor, 1.0),), form)), divisor)

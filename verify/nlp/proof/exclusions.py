@@ -6,10 +6,11 @@ not show that, and a logarithm may be taken only of what is nowhere zero.
 
 from collections.abc import Iterator, Sequence
 
-from verify.nlp.proof.chains import under_logarithms
 from verify.nlp.proof.checker.forms import Rejected
+from verify.nlp.proof.checker.lines import LOGARITHMS
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.underestimator import Step
+from verify.nlp.proof.coordinates import under_logarithms
 
 # Each trial propagates through the whole model, so their cost is counted in nodes. The limits leave
 # time for branch and bound: about a second for the trials that fail, and ten for all.
@@ -45,7 +46,7 @@ def _ends_in_the_way(region: Region) -> Iterator[tuple[int, float]]:
         if region.ranges[column][1] == 1:
             yield column, 1.0
     # A product or a power is nonzero if its arguments are, so it needs no trial of its own.
-    for operations in (("log", "log10"), ("variable",), ("sum",)):
+    for operations in (LOGARITHMS, ("variable",), ("sum",)):
         for place, node in enumerate(region.nodes):
             ends_at_zero = node.operation in operations and 0 in region.ranges[place]
             if ends_at_zero and place not in region.nonzero:

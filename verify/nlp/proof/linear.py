@@ -9,6 +9,8 @@ from scipy import sparse
 
 from verify.vector import Vector
 
+# Presolve would lose the basis from which the next solve goes on. The tolerances are near HiGHS's
+# tightest, since whatever a multiplier is off by comes out of the bound.
 _OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "presolve": "off",
@@ -16,7 +18,7 @@ _OPTIONS: dict[str, bool | float | str] = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
-
+_LEAST_SECONDS = 1e-3  # HiGHS needs a positive time limit
 
 Places = list[int] | NDArray[np.int32]
 
@@ -63,7 +65,7 @@ class LinearProgram:
         if not self._is_finite:
             return None
         highs = self._highs
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 1e-3))
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, _LEAST_SECONDS))
         highs.run()
         found = highs.getSolution()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:

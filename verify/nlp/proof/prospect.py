@@ -1,7 +1,6 @@
 """Whether a proof is to be had, at next to no cost."""
 
 from contextlib import suppress
-from itertools import takewhile
 
 from verify.errors import InputError
 from verify.nlp.local.record import JudgedPoint
@@ -9,62 +8,92 @@ from verify.nlp.model.intervals import Empty
 from verify.nlp.model.model import Model
 from verify.nlp.proof import words
 from verify.nlp.proof.budget import OutOfTime
-from verify.nlp.proof.chains import Chains, logarithmic, values_at
+from verify.nlp.proof.chains import Chains
 from verify.nlp.proof.checker.boxes import Prover
 from verify.nlp.proof.checker.forms import PRECISION
-from verify.nlp.proof.checker.statement import statement_of
+from verify.nlp.proof.checker.region import Region
+from verify.nlp.proof.checker.statement import Statement, statement_of
+from verify.nlp.proof.coordinates import logarithmic
+from verify.nlp.proof.evaluation import values_at
 from verify.nlp.proof.exclusions import exclude_ends
 from verify.precision import precision
 
-_MOST_WORK = 100_000  # as the checker counts it
+# The user asked for no proof, so the look may take under a second: this many operations, as the
+# checker counts them. A model with more nodes would spend them all on propagation.
+_MAX_WORK = 100_000
+_MAX_NODES = 10_000
+_PROPAGATION_ROUNDS = 4
+# Up to here, branch and bound usually closes within the default time limit.
 _FEW_VARIABLES = 8
+# The cutoff lies above the best cost by the solver's error, and by something even if that is zero.
+_SOLVER_ERROR = 1e-6
+_TINY = 1e-300
+# A multiplier whose effect is below this share of the cost is rounding.
+_ZERO_MULTIPLIER = 1e-12
 
 
 def prospect(model: Model, best: JudgedPoint) -> str | None:
     """A sentence for a user who did not ask for a proof."""
-    with suppress(InputError):
-        with suppress(OutOfTime, Empty, RecursionError), precision(PRECISION):
-            if len(model.tape.nodes) < _MOST_WORK / 10 and (said := _structure(model, best)):
-                clause = said.clause("looks", is_proved=False)
-                return (
-                    f"{clause[0].upper()}{clause[1:]}, so --prove should prove the global optimum."
-                )
-        if len(model.variables) <= _FEW_VARIABLES:
-            return (
-                "With so few variables, --prove may prove the global optimum by branch and bound."
-            )
+    description = None
+    try:
+        if len(model.tape.nodes) < _MAX_NODES:
+            with suppress(OutOfTime, Empty, RecursionError), precision(PRECISION):
+                description = _structure(statement_of(model), best)
+    except InputError:  # the model has an operation that no proof takes
+        return None
+    if description:
+        clause = description.clause("looks", is_proved=False)
+        return f"{clause[0].upper()}{clause[1:]}, so --prove should prove the global optimum."
+    if len(model.variables) <= _FEW_VARIABLES:
+        return "With so few variables, --prove may prove the global optimum by branch and bound."
     return None
 
 
-def _structure(model: Model, best: JudgedPoint) -> words.Description | None:
-    statement, left = statement_of(model), _MOST_WORK
+def _structure(statement: Statement, best: JudgedPoint) -> words.Description | None:
+    left = _MAX_WORK
 
     def spend(work: int) -> None:
         nonlocal left
-        if (left := left - work) < 0:
+        left -= work
+        if left < 0:
             raise OutOfTime
 
-    prover, cost = Prover(statement, spend), statement.sense * best["objective"]
-    region = prover.root(cost + 1e-6 * abs(cost) + 1e-300, 4)
-    nodes = {row.name: row.node for row in statement.constraints}
-    rows = [
-        (nodes[row["name"]], -1 if row["multiplier"] > 0 else 1)
-        for row in best["constraints"]
-        if row["kind"] == "constraint" and row["name"] in nodes and row["multiplier"]
-        if abs(row["multiplier"]) * max(abs(row["limit"]), 1) > 1e-12 * abs(cost)
-    ]
+    prover = Prover(statement, spend)
+    cost = statement.sense * best["objective"]
+    cutoff = cost + _SOLVER_ERROR * abs(cost) + _TINY
+    region = prover.root(cutoff, rounds=_PROPAGATION_ROUNDS)
     values = values_at(region, list(best["values"].values()))
+    limits = [(prover.cost, -1), *_binding_limits(statement, best)]
+    description = _convexity(statement, region, values, limits)
+    if description is None and exclude_ends(region, values):
+        description = _convexity(statement, region, values, limits)
+    return description
 
-    def convexity() -> words.Description | None:
-        for coordinates in ({}, *logarithmic(region)):
-            chains = Chains(region, values, coordinates, False)
-            if goal := chains.row(prover.cost, -1):
-                steps = list(takewhile(bool, (chains.row(*row) for row in rows)))
-                if len(steps) == len(rows):
-                    return words.structure(statement, coordinates, goal, steps)
-        return None
 
-    said = convexity()
-    if said is None and exclude_ends(region, values):
-        said = convexity()
-    return said
+def _binding_limits(statement: Statement, best: JudgedPoint) -> list[tuple[int, int]]:
+    """The node and the side of each constraint that has a multiplier."""
+    nodes = {row.name: row.node for row in statement.constraints}
+    limits = []
+    for row in best["constraints"]:
+        if row["kind"] == "constraint" and row["name"] in nodes and row["multiplier"]:
+            effect = abs(row["multiplier"]) * max(abs(row["limit"]), 1)
+            if effect > _ZERO_MULTIPLIER * abs(best["objective"]):
+                limits.append((nodes[row["name"]], -1 if row["multiplier"] > 0 else 1))
+    return limits
+
+
+def _convexity(
+    statement: Statement, region: Region, values: list[float], limits: list[tuple[int, int]]
+) -> words.Description | None:
+    """In the first coordinates in which all the limits are convex. The cost's comes first."""
+    for coordinates in ({}, *logarithmic(region)):
+        chains = Chains(region, values, coordinates, is_quadratic=False)
+        steps = []
+        for node, side in limits:
+            step = chains.convex_limit(node, side)
+            if step is None:
+                break
+            steps.append(step)
+        else:
+            return words.structure(statement, coordinates, steps[0], steps[1:])
+    return None

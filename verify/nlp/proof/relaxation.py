@@ -1,4 +1,8 @@
-"""Steps for one box, from the linear program in which every nonlinear node is a variable."""
+"""Steps for one box, from the linear program in which every nonlinear node is a variable.
+
+The program's multipliers say how much of each cut to add, and so they are the steps' amounts. Its
+columns are shifted to the best point and scaled to the box, and its rows have a 1-norm of 1.
+"""
 
 import math
 from collections import defaultdict
@@ -8,16 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from verify.nlp.model.intervals import Interval
-from verify.nlp.proof.chains import value_of
+from verify.nlp.proof.affine import Cut
 from verify.nlp.proof.checker.forms import ONE
 from verify.nlp.proof.checker.underestimator import Step
 from verify.nlp.proof.context import Context
-from verify.nlp.proof.cuts import Cut, Cuts
+from verify.nlp.proof.cuts import Cuts
+from verify.nlp.proof.evaluation import value_of
 from verify.nlp.proof.linear import LinearProgram, Solution
 
+# A column's scale is its width, but at most this many typical values, so that a loose bound does
+# not shrink the region of interest below HiGHS's tolerance.
+_MAX_SCALE = 1e3
 _FAR = 1e7  # stands for infinity, in units of a column's scale
-_TILT = 1e-7  # keeps a slope from pointing toward an infinite end
+_TILT = 1e-7  # above HiGHS's tolerance, so that no slope points toward an infinite end
 _PENALTY = 1e5  # for breaking the rows, so that an empty box too has multipliers
+_ZERO_MULTIPLIER = 1e-13  # a smaller one is rounding, and not worth a step
 
 
 class Relaxed(NamedTuple):
@@ -27,100 +36,145 @@ class Relaxed(NamedTuple):
     chords: dict[int, float]  # and at a divisor or a sum, by the chord of its logarithm
 
 
+class _Row(NamedTuple):
+    cut: Cut
+    norm: float  # what it was divided by
+
+
 class Relaxation:
     def __init__(self, context: Context, cuts: Cuts, sizes: list[float]) -> None:
         """`sizes` holds a typical value for each node."""
-        forms, self.budget, self.cuts = context.prover.forms, context.budget, cuts
+        forms = context.prover.forms
+        self.budget = context.budget
+        self.cuts = cuts
         self._solver = LinearProgram()
-        self._atoms = [place for place, form in enumerate(forms) if place in form]
-        column = {place: j for j, place in enumerate(self._atoms)}
+        # The columns are the variables and the nonlinear nodes. Every node is affine in them.
+        self._columns = [place for place, form in enumerate(forms) if place in form]
+        column = {place: j for j, place in enumerate(self._columns)}
         self._constants = [float(form.get(ONE, 0)) for form in forms]
         self._terms = [
             [(column[key], float(weight)) for key, weight in form.items() if isinstance(key, int)]
             for form in forms
         ]
-        self._centre, self._sizes = (np.array(table)[self._atoms] for table in (cuts.centre, sizes))
+        self._centre = np.array(cuts.centre)[self._columns]
+        self._sizes = np.array(sizes)[self._columns]
         self._cost = np.zeros(len(column))
         for j, weight in self._terms[-1]:
             self._cost[j] = weight
 
     def solve(self, ranges: list[Interval], rounds: int, enough: float) -> Relaxed | None:
         """Each round adds tangents where the last optimum lay, until the bound is `enough`."""
-        low, high = np.array([ranges[place] for place in self._atoms]).reshape(-1, 2).T
-        origin = np.clip(self._centre, low, high)
-        scale = np.minimum(high - low, 1e3 * np.maximum(abs(origin), self._sizes))
-        offset = self._cost @ origin + self._constants[-1]
-        norm = float(abs(self._cost * scale).max(initial=0)) or 1.0
-        if not math.isfinite(norm):
+        offset, cost_norm = self._begin(ranges)
+        if not math.isfinite(cost_norm):
             return None
-        tilt = _TILT * (np.isinf(low) * 1.0 - np.isinf(high))
-        ends = [np.clip(np.nan_to_num((end - origin) / scale), -_FAR, _FAR) for end in (low, high)]
-        cost = np.append(self._cost * scale / norm + tilt, _PENALTY)
-        self._solver.begin(cost, np.append(ends[0], 0), np.append(ends[1], np.inf))
-        self._origin, self._scale = origin.tolist(), scale.tolist()
-        self._free = set(np.flatnonzero(np.isinf(low) & np.isinf(high)).tolist())
-        rows, relaxed = self._add(self.cuts.first(ranges)), None
-        for left in range(rounds - 1, -1, -1):
+        rows = self._add(self.cuts.first(ranges))
+        relaxed = None
+        for count in range(1, rounds + 1):
             self.budget.check_time()
-            if not (solution := self._solver.solve(self.budget.left)):
+            solution = self._solver.solve(self.budget.left)
+            if solution is None:
                 break
-            relaxed = self._read(solution, rows, norm)
-            if not left or (short := enough - offset - norm * solution.value) < 0:
+            relaxed = self._read(solution, rows, cost_norm)
+            shortfall = enough - offset - cost_norm * solution.value
+            if count == rounds or shortfall < 0:
                 break
-            if not (more := self._add(self.cuts.deeper(ranges, *relaxed[1:3], short))):
+            more = self._add(self.cuts.violated(ranges, relaxed.values, relaxed.errors, shortfall))
+            if not more:
                 break
             rows += more
         return relaxed
 
-    def _add(self, cuts: Iterable[Cut]) -> list[tuple[Cut, float]]:
-        """Returns the rows that were added, each with what it was divided by."""
-        origin, scale = self._origin, self._scale
-        starts, columns, entries, limits, added = [], list[int](), list[float](), [], []
+    def _begin(self, ranges: list[Interval]) -> tuple[float, float]:
+        """Sets the columns. The cost is the first result plus the second times the program's."""
+        low, high = np.array([ranges[place] for place in self._columns]).reshape(-1, 2).T
+        origin = np.clip(self._centre, low, high)
+        scale = np.minimum(high - low, _MAX_SCALE * np.maximum(abs(origin), self._sizes))
+        self._origin = origin.tolist()
+        self._scale = scale.tolist()
+        self._free = set(np.flatnonzero(np.isinf(low) & np.isinf(high)).tolist())
+
+        cost_norm = float(abs(self._cost * scale).max(initial=0)) or 1.0
+        tilt = _TILT * (np.isinf(low).astype(float) - np.isinf(high))
+        cost = self._cost * scale / cost_norm + tilt
+        lower = np.clip(np.nan_to_num((low - origin) / scale), -_FAR, _FAR)
+        upper = np.clip(np.nan_to_num((high - origin) / scale), -_FAR, _FAR)
+        # The last column is the amount by which every row may be broken.
+        self._solver.begin(np.append(cost, _PENALTY), np.append(lower, 0), np.append(upper, np.inf))
+        return self._cost @ origin + self._constants[-1], cost_norm
+
+    def _add(self, cuts: Iterable[Cut]) -> list[_Row]:
+        """Returns the rows that were added."""
+        added = []
+        starts = []
+        columns: list[int] = []
+        entries: list[float] = []
+        limits = []
         for cut in cuts:
-            row: dict[int, float] = {}
-            height, slopes = cut.estimate
-            for place, slope in slopes if cut.times else (*slopes, (cut.subject, -1.0)):
-                height += slope * self._constants[place]
-                for j, weight in self._terms[place]:
-                    height += slope * weight * origin[j]
-                    row[j] = row.get(j, 0.0) + slope * weight * scale[j]
+            constant, row = self._in_columns(cut)
             norm = sum(map(abs, row.values()))
+            is_in_reach = 0 < norm < math.inf and abs(constant) < _FAR * norm
             # No slope may be left on a column with no finite end, so no row may touch it.
-            if 0 < norm < math.inf and abs(height) < _FAR * norm and self._free.isdisjoint(row):
+            if is_in_reach and self._free.isdisjoint(row):
                 starts.append(len(columns))
-                columns += (*row, len(origin))
+                columns += row
                 entries += [cut.side * entry / norm for entry in row.values()]
+                columns.append(len(self._columns))
                 entries.append(-1.0)
-                limits.append(-cut.side * height / norm)
-                added.append((cut, norm))
-        lower, upper = np.full(len(limits), -np.inf), np.array(limits)
-        self._solver.add_entries(starts, columns, np.array(entries), lower, upper)
+                limits.append(-cut.side * constant / norm)
+                added.append(_Row(cut, norm))
+        lower = np.full(len(limits), -np.inf)
+        self._solver.add_entries(starts, columns, np.array(entries), lower, np.array(limits))
         return added
 
-    def _read(self, solution: Solution, rows: list[tuple[Cut, float]], norm: float) -> Relaxed:
-        atoms = (self._origin + self._scale * solution.x[:-1]).tolist()
+    def _in_columns(self, cut: Cut) -> tuple[float, dict[int, float]]:
+        """estimate − subject, as a constant and an entry for each column."""
+        constant, slopes = cut.estimate
+        if not cut.times:
+            slopes = (*slopes, (cut.subject, -1.0))
+        row: dict[int, float] = {}
+        for place, slope in slopes:
+            constant += slope * self._constants[place]
+            for j, weight in self._terms[place]:
+                constant += slope * weight * self._origin[j]
+                row[j] = row.get(j, 0.0) + slope * weight * self._scale[j]
+        return constant, row
+
+    def _read(self, solution: Solution, rows: list[_Row], cost_norm: float) -> Relaxed:
+        columns = (self._origin + self._scale * solution.x[:-1]).tolist()
         values = [
-            constant + sum([weight * atoms[j] for j, weight in terms])
+            constant + sum([weight * columns[j] for j, weight in terms])
             for constant, terms in zip(self._constants, self._terms, strict=True)
         ]
-        reduced = np.nan_to_num(abs(solution.reduced[:-1]) * norm / self._scale, posinf=0)
-        weights = dict(zip(self._atoms, reduced.tolist(), strict=True))
-        steps, chords = [], defaultdict[int, float](float)
-        for (cut, divisor), dual in zip(rows, solution.duals.tolist(), strict=True):
-            if dual < -1e-13 and math.isfinite(amount := -dual * norm / divisor):
-                steps.append(Step(cut.rule, cut.subject, cut.side * amount, cut.numbers, cut.times))
-                if (place := self.cuts.under_a_chord(cut)) is not None:
-                    chords[place] += amount * self._error(cut.subject, values)
-                elif cut.subject in weights and cut.rule not in ("divide", "limit"):
-                    weights[cut.subject] += amount
-        weighted = filter(weights.__getitem__, {*self.cuts.curved, *self.cuts.quotients})
-        errors = {place: weights[place] * self._error(place, values) for place in weighted}
+        # How much the bound depends on a node: the multipliers of its bounds and of its cuts.
+        reduced = np.nan_to_num(abs(solution.reduced[:-1]) * cost_norm / self._scale, posinf=0)
+        sensitivity = dict(zip(self._columns, reduced.tolist(), strict=True))
+        steps = []
+        chords = defaultdict[int, float](float)
+        for (cut, norm), dual in zip(rows, solution.duals.tolist(), strict=True):
+            amount = -dual * cost_norm / norm
+            if not (dual < -_ZERO_MULTIPLIER and math.isfinite(amount)):
+                continue
+            steps.append(Step(cut.rule, cut.subject, cut.side * amount, cut.numbers, cut.times))
+            under_a_chord = self.cuts.under_a_chord(cut)
+            if under_a_chord is not None:
+                chords[under_a_chord] += amount * self._error(cut.subject, values)
+            elif cut.subject in sensitivity and cut.rule not in ("divide", "limit"):
+                sensitivity[cut.subject] += amount
+        errors = {
+            place: sensitivity[place] * self._error(place, values)
+            for place in {*self.cuts.relaxed, *self.cuts.log_ratios}
+            if sensitivity[place]
+        }
         return Relaxed(steps, values, errors, chords)
 
     def _error(self, place: int, values: list[float]) -> float:
+        """How far a node's column is from the node's function of its arguments."""
         operation, arguments, data = self.cuts.nodes[place]
-        given = [values[i] for i in arguments]
-        if (ratio := self.cuts.quotients.get(place)) and values[ratio.divisor]:
-            given = [ratio.constant + ratio.top.at(values) / values[ratio.divisor]]
+        given = [values[argument] for argument in arguments]
+        ratio = self.cuts.log_ratios.get(place)
+        if ratio and values[ratio.divisor]:
+            given = [ratio.constant + ratio.numerator.at(values) / values[ratio.divisor]]
         error = abs(value_of(operation, given, data) - values[place])
-        return error if error < math.inf else abs(values[place]) + 1
+        if math.isfinite(error):
+            return error
+        return abs(values[place]) + 1  # outside the domain, the whole value counts as wrong

@@ -2,10 +2,11 @@
 
 import heapq
 import math
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import count
+from typing import Protocol
 
 import numpy as np
 
@@ -13,27 +14,42 @@ from verify.limits import MAX_FILE_BYTES
 from verify.nlp.model.intervals import Empty
 from verify.nlp.proof.branching import Branching
 from verify.nlp.proof.budget import OutOfTime
-from verify.nlp.proof.chains import values_at
 from verify.nlp.proof.checker.boxes import Box, Proof, Split
 from verify.nlp.proof.checker.forms import Rejected
 from verify.nlp.proof.checker.reading import MAX_BOXES, MAX_STEPS, MAX_WORK
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.context import Context, UncheckedProof
 from verify.nlp.proof.cuts import Cuts
+from verify.nlp.proof.evaluation import values_at
 from verify.nlp.proof.relaxation import Relaxation
 from verify.vector import Vector
 
-_ROUNDS_AT_ROOT, _ROUNDS = 30, 3
-_STEP_BYTES = 70  # in the file, at most
+# Rounds of cuts. The first box may be the only one; later, a split gains more than a round does.
+_CUT_ROUNDS_AT_ROOT = 30
+_CUT_ROUNDS = 3
 
-# Is given a point of a box and the box, and says if a better optimum came of it.
-LocalSearch = Callable[[Vector, tuple[Vector, Vector], bool], bool]
+# What the file takes at most, for a step or a box, and for a node or one of its arguments.
+_STEP_BYTES = 70
+_NODE_BYTES = 30
+# The tree stops if a split and one box to spare would fill this share of a certificate's limits.
+_FULL = 0.95
+_BOXES_AHEAD = 3
+
+# The checker does again what it did here, with an allowance, after the steps are written and read.
+_CHECK_ALLOWANCE = 1.2
+_SECONDS_TO_WRITE_AND_READ_STEP = 2e-5
+
+
+class LocalSearch(Protocol):
+    def __call__(self, x: Vector, box: tuple[Vector, Vector], is_due: bool, /) -> bool:
+        """Whether a better optimum came of the point x of a box. Unless a search `is_due`, one is
+        begun only if x itself looks better than the best point."""
 
 
 @dataclass(eq=False)
 class _Branch:
     box: Box = field(default_factory=Box)
-    least: float = math.inf
+    least: float = math.inf  # the bound on its cost
     region: Region | None = None  # while it is open
     split: Split | None = None
     halves: list["_Branch"] = field(default_factory=list)
@@ -43,105 +59,140 @@ class Tree:
     """`ending` says why it stopped: closed, better, time, size or narrow."""
 
     def __init__(self, context: Context, x: Vector, search_locally: LocalSearch) -> None:
-        self.context, self.x, self.search_locally = context, x, search_locally
+        self.context = context
+        self.x = x
+        self.search_locally = search_locally
         self.cutoff = context.cost - context.tolerance / 2 * context.cost_scale
-        self.ending, self._boxes, self._steps = "closed", 0, 0
-        self._seconds, self._work = 0.0, 0  # the checker's part
+        self.ending = "closed"
+        self._boxes = 0
+        self._steps = 0
+        self._work = 0
+        self._seconds = 0.0  # spent on finished boxes
+        self._search_seconds = 0.0  # the part of that which the checker will not repeat
 
     def grow(self) -> UncheckedProof | None:
-        context, reserved = self.context, self.context.budget.reserved
-        order, waiting, root = count(), [], None
+        """Always splits the box with the lowest bound. None if the first was not finished."""
+        budget = self.context.budget
+        reserved = budget.reserved
+        order = count()  # decides between equal bounds
+        root = None
         try:
-            root = self._branch(None, None, False)
-            waiting.append((root.least, next(order), root))
+            root = self._branch(None, None, is_upper=False)
+            waiting = [(root.least, next(order), root)]
             while waiting and self.ending == "closed":
-                branch = heapq.heappop(waiting)[2]
-                if branch.region and not branch.split:
-                    self.ending = "narrow"
-                elif branch.region:
-                    branch.halves = [
-                        self._branch(branch.region, branch.split, up) for up in (False, True)
-                    ]
-                    branch.region = None
-                    for half in branch.halves:
-                        heapq.heappush(waiting, (half.least, next(order), half))
-                context.budget.reserved = max(reserved, self._check_seconds())
+                _, _, branch = heapq.heappop(waiting)
+                for half in self._split(branch):
+                    heapq.heappush(waiting, (half.least, next(order), half))
+                budget.reserved = max(reserved, self._check_seconds())
         except OutOfTime:
             self.ending = "time"
-        return self._found(root) if root else None
+        return self._proof(root) if root else None
+
+    def _split(self, branch: _Branch) -> list[_Branch]:
+        if branch.region and not branch.split:
+            self.ending = "narrow"
+        elif branch.region:
+            lower = self._branch(branch.region, branch.split, is_upper=False)
+            upper = self._branch(branch.region, branch.split, is_upper=True)
+            branch.halves = [lower, upper]
+            branch.region = None
+        return branch.halves
 
     def _branch(self, parent: Region | None, split: Split | None, is_upper: bool) -> _Branch:
-        context, prover, budget = self.context, self.context.prover, self.context.budget
-        branch, began, work, aside = _Branch(), budget.used, budget.work, 0.0
+        """One half of the parent, or the first box. If it is empty, it has no region."""
+        prover = self.context.prover
+        budget = self.context.budget
+        began = budget.used
+        work_before = budget.work
+        branch = _Branch()
         self._boxes += 1
         with suppress(Empty):
             if parent and split:
-                region = prover.half(parent, split, is_upper)
+                self._bound(branch, prover.half(parent, split, is_upper), _CUT_ROUNDS)
             else:
-                region = prover.root(self.cutoff, context.rounds)
+                region = prover.root(self.cutoff, self.context.rounds)
                 self._prepare(region)
-            paused = budget.used
-            relaxed = self._relaxation.solve(
-                region.ranges, _ROUNDS if parent else _ROUNDS_AT_ROOT, self.cutoff
-            )
-            aside = budget.used - paused
-            branch.box = Box(relaxed.steps if relaxed else ())
-            self._steps += len(branch.box.steps)
-            try:
-                prover.bound(region, branch.box)
-            except Rejected:  # floating point saw a rule that does not quite apply
-                branch.box = Box()
-            paused = budget.used
-            branch.region, branch.least = region, region.ranges[prover.cost][0]
-            branch.split = self._branching.split(region.ranges, relaxed, branch.least > -math.inf)
-            if relaxed:
-                self._look_in(region, relaxed.values)
-            aside += budget.used - paused
-        self._seconds += budget.used - began - aside
-        self._work += budget.work - work
-        size = _STEP_BYTES * (self._steps + self._boxes) + 30 * prover.size
-        used = self._boxes / MAX_BOXES, self._steps / MAX_STEPS, self._work / MAX_WORK
-        if max(*used, size / MAX_FILE_BYTES) * (1 + 3 / self._boxes) > 0.95:
+                self._bound(branch, region, _CUT_ROUNDS_AT_ROOT)
+        self._seconds += budget.used - began
+        self._work += budget.work - work_before
+        if self._is_full():
             self.ending = "size"
         return branch
 
+    def _bound(self, branch: _Branch, region: Region, cut_rounds: int) -> None:
+        """Gives the branch its steps. Raises Empty if they close it; else also finds its split."""
+        prover = self.context.prover
+        with self._not_repeated_by_checker():
+            relaxed = self._relaxation.solve(region.ranges, cut_rounds, self.cutoff)
+        branch.box = Box(relaxed.steps if relaxed else ())
+        self._steps += len(branch.box.steps)
+        try:
+            prover.bound(region, branch.box)
+        except Rejected:  # floating point saw a rule that does not quite apply
+            branch.box = Box()
+        branch.region = region
+        branch.least = region.ranges[prover.cost][0]
+        with self._not_repeated_by_checker():
+            branch.split = self._branching.split(region.ranges, relaxed, branch.least > -math.inf)
+            if relaxed:
+                self._look_for_better_point(region, relaxed.values)
+
+    @contextmanager
+    def _not_repeated_by_checker(self) -> Iterator[None]:
+        began = self.context.budget.used
+        yield
+        self._search_seconds += self.context.budget.used - began
+
     def _check_seconds(self) -> float:
-        """The checker does again what it did here, after the steps are written and read."""
-        return 1.2 * self._seconds + 2e-5 * self._steps
+        repeated = max(self._seconds - self._search_seconds, 0.0)
+        return _CHECK_ALLOWANCE * repeated + _SECONDS_TO_WRITE_AND_READ_STEP * self._steps
+
+    def _is_full(self) -> bool:
+        size = _STEP_BYTES * (self._steps + self._boxes) + _NODE_BYTES * self.context.prover.size
+        share = max(
+            self._boxes / MAX_BOXES,
+            self._steps / MAX_STEPS,
+            self._work / MAX_WORK,
+            size / MAX_FILE_BYTES,
+        )
+        return share * (1 + _BOXES_AHEAD / self._boxes) > _FULL
 
     def _prepare(self, region: Region) -> None:
+        """A node's typical size is its largest at the best point and one scale to either side."""
         context = self.context
-        centre, *around = (
-            np.nan_to_num(
-                values_at(region, (self.x + way * context.variable_scales).tolist()),
-                posinf=0,
-                neginf=0,
-            )
-            for way in (0, 1, -1)
-        )
-        sizes = np.max(np.abs([centre, *around]), axis=0)
-        tables = centre.tolist(), np.where(sizes > 0, sizes, 1).tolist()
-        cuts = Cuts(context, region, tables[0])
-        self._relaxation = Relaxation(context, cuts, tables[1])
+        points = [self.x + way * context.variable_scales for way in (0, 1, -1)]
+        values = np.array([values_at(region, point.tolist()) for point in points])
+        values = np.nan_to_num(values, posinf=0, neginf=0)
+        centre = values[0].tolist()
+        largest = abs(values).max(axis=0)
+        sizes = np.where(largest > 0, largest, 1).tolist()
+        cuts = Cuts(context, region, centre)
+        self._relaxation = Relaxation(context, cuts, sizes)
         columns = sorted(context.columns_of(cuts.nonlinear))
-        self._branching = Branching(context.prover.nodes, columns, *tables)
+        self._branching = Branching(context.prover.nodes, columns, centre, sizes)
 
-    def _look_in(self, region: Region, values: list[float]) -> None:
+    def _look_for_better_point(self, region: Region, values: list[float]) -> None:
         low, high = np.array(region.ranges[: len(self.x)]).reshape(-1, 2).T
         x = np.clip(values[: len(self.x)], low, high)
-        is_due = math.isqrt(self._boxes) ** 2 == self._boxes and math.isqrt(self._boxes) % 3 == 1
+        # A local search costs many boxes, so they grow rarer: at box 1², 4², 7² and so on.
+        root = math.isqrt(self._boxes)
+        is_due = root**2 == self._boxes and root % 3 == 1
         if np.isfinite(x).all() and self.search_locally(x, (low, high), is_due):
             self.ending = "better"
 
-    def _found(self, root: _Branch) -> UncheckedProof:
-        boxes, least, waiting = [], self.cutoff, [root]
+    def _proof(self, root: _Branch) -> UncheckedProof:
+        boxes = []
+        least = self.cutoff
+        waiting = [root]
         while waiting:
             branch = waiting.pop()
-            boxes.append(branch.box._replace(split=branch.split if branch.halves else None))
-            waiting += reversed(branch.halves)
-            least = least if branch.halves else min(least, branch.least)
+            if branch.halves:
+                boxes.append(branch.box._replace(split=branch.split))
+                waiting += reversed(branch.halves)
+            else:
+                boxes.append(branch.box)
+                least = min(least, branch.least)
         if least == self.cutoff and self.ending != "better":
             self.ending = "closed"
-        return UncheckedProof(
-            Proof(self.cutoff, self.context.rounds, boxes), least, "tree", self._check_seconds()
-        )
+        proof = Proof(self.cutoff, self.context.rounds, boxes)
+        return UncheckedProof(proof, least, "tree", self._check_seconds())

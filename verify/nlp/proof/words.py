@@ -8,7 +8,11 @@ from verify.nlp.proof.checker.statement import Statement
 from verify.nlp.proof.checker.underestimator import Step
 from verify.output.tables import counted
 
-_LONGEST = 90
+# A message names a term, and need not show all of it. These keep it to about one line.
+_MAX_CHARACTERS = 90
+_MAX_DEPTH = 5
+_MAX_ARGUMENTS = 3
+_MAX_NAMES = 4
 
 
 class Description(NamedTuple):
@@ -28,60 +32,93 @@ class Description(NamedTuple):
 
 
 def structure(
-    statement: Statement, coordinates: Mapping[int, int], goal: Step, rows: Sequence[Step | None]
+    statement: Statement,
+    coordinates: Mapping[int, int],
+    cost_limit: Step,
+    limits: Sequence[Step | None],
 ) -> Description:
-    """`goal` and `rows` are how the objective and the constraints' sides enter, if they do."""
-    names, kept = [variable.name for variable in statement.variables], list(filter(None, rows))
-    has_logarithms = not coordinates and any(step.rule != "limit" for step in (goal, *kept))
-    has_divisors = not coordinates and any(step.times for step in kept)
-    where = "in its own variables" if has_logarithms or has_divisors else "as written"
+    """The steps are the convex ways to state the limits of the cost and of the constraints. None
+    stands for a limit that has no such way."""
+    kept = [step for step in limits if step]
+    provisos = []
+    if not coordinates and any(step.rule != "limit" for step in (cost_limit, *kept)):
+        provisos.append("logarithms taken of the objective or of constraints")
+    if not coordinates and any(step.times for step in kept):
+        provisos.append("constraints multiplied by their divisors")
     if coordinates:
-        plain = [name for j, name in enumerate(names) if j not in coordinates]
-        where = f"in the logarithms of {_listed([names[j] for j in coordinates])}"
-        if len(plain) < len(coordinates):
-            where = "in the logarithms of all variables" + f" but {_listed(plain)}" * bool(plain)
-        if twice := [
-            f"ln(1/{names[j]}) for {names[j]}" for j in coordinates if coordinates[j] == 2
-        ]:
-            where += f", with {_listed(twice)}"
-    provisos = ["its ratio multiplied out"] * bool(goal.times)
-    provisos += ["logarithms taken of the objective or of constraints"] * has_logarithms
-    provisos += ["constraints multiplied by their divisors"] * has_divisors
+        where = _in_logarithms(statement, coordinates)
+    else:
+        where = "in its own variables" if provisos else "as written"
+    if cost_limit.times:
+        provisos.insert(0, "its ratio multiplied out")
     if provisos:
         where += f", with {' and '.join(provisos)}"
-    return Description(f"convex {where}", left_out=len(rows) - len(kept))
+    return Description(f"convex {where}", left_out=len(limits) - len(kept))
+
+
+def _in_logarithms(statement: Statement, coordinates: Mapping[int, int]) -> str:
+    names = [variable.name for variable in statement.variables]
+    plain = [name for j, name in enumerate(names) if j not in coordinates]
+    if not plain:
+        which = "all variables"
+    elif len(plain) < len(coordinates):
+        which = f"all variables but {_listed(plain)}"
+    else:
+        which = _listed([names[j] for j in coordinates])
+    twice = [f"ln(1/{names[j]}) for {names[j]}" for j, depth in coordinates.items() if depth == 2]
+    if twice:
+        which += f", with {_listed(twice)}"
+    return f"in the logarithms of {which}"
 
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(names[:4]) + f" and {len(names) - 4:,} more" * (len(names) > 4)
+    text = ", ".join(names[:_MAX_NAMES])
+    if len(names) > _MAX_NAMES:
+        text += f" and {len(names) - _MAX_NAMES:,} more"
+    return text
 
 
 def term(statement: Statement, key: Key) -> str:
-    text = _written(statement, key, 5) if isinstance(key, int) else "a term"
-    return text if len(text) <= _LONGEST else text[: _LONGEST - 1] + "…"
+    text = _written(statement, key, _MAX_DEPTH) if isinstance(key, int) else "a term"
+    return text if len(text) <= _MAX_CHARACTERS else text[: _MAX_CHARACTERS - 1] + "…"
 
 
-def _written(statement: Statement, place: int, depth: int, is_inner: bool = False) -> str:
+def _written(statement: Statement, place: int, depth: int, is_factor: bool = False) -> str:
+    """A sum or a product gets brackets if it `is_factor`."""
     operation, arguments, data = statement.nodes[place]
-    if not arguments:
-        return statement.variables[data].name if operation == "variable" else f"{data:.4g}"
-    if not depth:
+    if operation == "variable":
+        return statement.variables[data].name
+    if operation == "constant":
+        return f"{data:.4g}"
+    if depth == 0:
         return "…"
-    is_tight = [operation in ("product", "pow")] * 3
-    if operation == "sum":
-        is_tight = [weight != 1 for weight in data]
-    parts = [
-        _written(statement, i, depth - 1, b) for i, b in zip(arguments[:3], is_tight, strict=False)
-    ]
+    if operation == "pow":
+        return f"{_written(statement, arguments[0], depth - 1, is_factor=True)}^{data:.4g}"
     if operation == "product":
-        divides = statement.nodes[arguments[1]][::2] == ("pow", -1.0) and parts[1] != "…"
-        text = f"{parts[0]}/{parts[1].removesuffix('^-1')}" if divides else "*".join(parts)
-    elif operation == "pow":
-        return f"{parts[0]}^{data:.4g}"
+        text = _product(statement, place, depth)
     elif operation == "sum":
-        weights = [{1: "", -1: "-"}.get(weight, f"{weight:.4g}*") for weight in data[:3]]
-        terms = [*map(str.__add__, weights, parts), *["…"] * (len(arguments) > 3)]
-        text = " + ".join(terms).replace("+ -", "- ")
+        text = _sum(statement, place, depth)
     else:
+        parts = [_written(statement, i, depth - 1) for i in arguments[:_MAX_ARGUMENTS]]
         return f"{operation}({', '.join(parts)})"
-    return f"({text})" if is_inner else text
+    return f"({text})" if is_factor else text
+
+
+def _product(statement: Statement, place: int, depth: int) -> str:
+    arguments = statement.nodes[place].arguments
+    first, second = (_written(statement, i, depth - 1, is_factor=True) for i in arguments)
+    last = statement.nodes[arguments[1]]
+    if last.operation == "pow" and last.data == -1 and second != "…":
+        return f"{first}/{second.removesuffix('^-1')}"
+    return f"{first}*{second}"
+
+
+def _sum(statement: Statement, place: int, depth: int) -> str:
+    _, arguments, weights = statement.nodes[place]
+    terms = []
+    for weight, argument in zip(weights[:_MAX_ARGUMENTS], arguments, strict=False):
+        prefix = {1: "", -1: "-"}.get(weight, f"{weight:.4g}*")
+        terms.append(prefix + _written(statement, argument, depth - 1, is_factor=weight != 1))
+    if len(arguments) > _MAX_ARGUMENTS:
+        terms.append("…")
+    return " + ".join(terms).replace("+ -", "- ")

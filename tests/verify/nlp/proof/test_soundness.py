@@ -13,13 +13,15 @@ from flint import arb
 
 from verify.nlp.model.intervals import Empty
 from verify.nlp.model.tape import Node
-from verify.nlp.proof.chains import Chains, logarithmic, values_at
+from verify.nlp.proof.chains import Chains
 from verify.nlp.proof.checker.boxes import Box, Proof, Prover
 from verify.nlp.proof.checker.forms import ONE, PRECISION, Log, Rejected
 from verify.nlp.proof.checker.lines import FUNCTIONS
 from verify.nlp.proof.checker.rules import ESTIMATES, FACTS
 from verify.nlp.proof.checker.statement import Limited, Statement
 from verify.nlp.proof.checker.underestimator import Step, Underestimator
+from verify.nlp.proof.coordinates import logarithmic
+from verify.nlp.proof.evaluation import values_at
 from verify.precision import precision
 
 EXPONENTS = [2.0, 2.0, 3.0, 4.0, -1.0, -1.0, -2.0, -3.0, 0.5, 0.5, -0.5, 1.5, 0.25]
@@ -273,7 +275,7 @@ def test_what_is_called_convex_lies_above_its_tangent_plane(cases=range(600)):
                 Underestimator(region, cost),
             )
             if chains.obstacle(cost) is None:
-                found[bool(coordinates)] += bool(chains.sweep(underestimator))
+                found[bool(coordinates)] += bool(chains.follow(underestimator))
                 for values in points:
                     assert not total(underestimator.form, values) > values[-1], seed
                 if all(v != 0 for v in here):  # and it touches

@@ -48,6 +48,11 @@ def add(form: Form, weight: arb, other: Form) -> Form:
     return form
 
 
+def nodes_in(form: Form) -> list[int]:
+    """In their order, which is also that of a rule's numbers."""
+    return sorted(key for key in form if isinstance(key, int))
+
+
 def terms_in(form: Form) -> list[Term]:
     return [key for key in form if not isinstance(key, (int, Log))]
 

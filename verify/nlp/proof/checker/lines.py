@@ -33,6 +33,7 @@ _DERIVATIVES: dict[str, tuple[Callable[[arb], arb], Callable[[Interval], Interva
     "atanh": (lambda t: 1 / (1 - t * t), lambda a: multiply(a, _UP)),
 }
 FUNCTIONS = tuple(_DERIVATIVES)
+LOGARITHMS = ("log", "log10")
 
 
 def is_unary(node: Node) -> bool:

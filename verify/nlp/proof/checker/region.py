@@ -55,6 +55,14 @@ class Region:
         else:
             raise Rejected("the node may have that value")
 
+    def is_variable(self, key: Key) -> bool:
+        return isinstance(key, int) and self.nodes[key].operation == "variable"
+
+    def end(self, node: int, side: int) -> float:
+        """The low end of the node's range for side 1, and the high end for side −1."""
+        low, high = self.ranges[node]
+        return low if side > 0 else high
+
     def range_of(self, key: Key) -> Interval:
         if isinstance(key, int):
             return self.ranges[key]

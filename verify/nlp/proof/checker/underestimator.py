@@ -27,6 +27,8 @@ from verify.nlp.proof.checker.forms import (
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.rules import ESTIMATES, FACTS
 
+WORK_PER_STEP = 10  # in operations, besides those that grow with the step
+
 
 class Step(NamedTuple):
     rule: str
@@ -66,7 +68,7 @@ class Underestimator:
                 estimate = dict(ESTIMATES[rule](region, place, side, numbers))
                 change = add(estimate, -UNIT, region.forms[place])
             change = region.times(times, change)
-        region.spend(10 + len(change) + len(numbers))
+        region.spend(WORK_PER_STEP + len(change) + len(numbers))
         add(self.form, weight, change)
 
     def _completed(self, subject: Key) -> Form:
