@@ -32,7 +32,8 @@ class Prover:
     """The cost is the objective times its sense. It is the last of `nodes`."""
 
     def __init__(self, statement: Statement, spend: Callable[[int], None]) -> None:
-        self.statement, self.spend = statement, spend
+        self.statement = statement
+        self.spend = spend
         self.nodes = [*statement.nodes, Node("sum", (statement.objective,), (statement.sense,))]
         self.cost = len(statement.nodes)
         self.forms = linear_forms(self.nodes, spend)
@@ -47,9 +48,10 @@ class Prover:
         return self._region(propagate(self.nodes, limits, rounds))
 
     def half(self, region: Region, split: Split, is_upper: bool) -> Region:
-        (place, value), ranges = split, region.ranges.copy()
+        place, value = split
+        ranges = region.ranges.copy()
         ranges[place] = meet(ranges[place], (value, inf) if is_upper else (-inf, value))
-        self.spend(2 * self.size)
+        self.spend(2 * self.size)  # as for a first box with one round
         forward(self.nodes, ranges)
         backward(self.nodes, ranges)
         forward(self.nodes, ranges)
@@ -68,11 +70,14 @@ class Prover:
                 underestimator.take(step)
             except Rejected as fault:
                 raise Rejected(f"step {count} ({step.rule}): {fault}") from None
-        least, most = underestimator.least(), region.ranges[self.cost][1] if box.from_cost else 0.0
+        least = underestimator.least()
+        # The underestimator is at most what it began as: the cost, or zero.
+        most = region.ranges[self.cost][1] if box.from_cost else 0.0
         if least > most:
             raise Empty
         if isfinite(least) and isfinite(most):
-            underestimator.narrow(intervals.add((most, most), (-least, -least))[1])
+            _, slack = intervals.add((most, most), (-least, -least))
+            underestimator.narrow(slack)
         if box.from_cost:
             region.ranges[self.cost] = meet(region.ranges[self.cost], (least, inf))
 

@@ -13,7 +13,7 @@ from flint import arb
 from verify.nlp.model.intervals import Interval, enclose
 from verify.nlp.model.tape import Node
 
-PRECISION = 256  # bits
+PRECISION = 256  # bits: so many that only the rounding of ranges shows in a bound
 
 
 class Log(NamedTuple):
@@ -28,8 +28,9 @@ Key = int | Term | Log  # an int is the node at that place
 Form = dict[Key, arb]
 
 ONE: Term = ()
-UNIT, ZERO = arb(1), arb(0)
-_VAST = arb(2) ** 4096
+UNIT = arb(1)
+ZERO = arb(0)
+_VAST = arb(2) ** 4096  # beyond any product of four floats
 
 
 class Rejected(Exception):
@@ -46,6 +47,10 @@ def add(form: Form, weight: arb, other: Form) -> Form:
     for key, factor in other.items():
         form[key] = form[key] + weight * factor if key in form else weight * factor
     return form
+
+
+def scaled(weight: arb, form: Form) -> Form:
+    return add({}, weight, form)
 
 
 def nodes_in(form: Form) -> list[int]:
@@ -68,21 +73,26 @@ def is_modest(weight: arb) -> bool:
 
 
 def ends(weight: arb) -> Interval:
+    """Rounding outward must not lose the weight's sign."""
     low, high = enclose(weight)
-    return max(low, 0.0) if weight > 0 else low, min(high, 0.0) if weight < 0 else high
+    if weight > 0:
+        low = max(low, 0.0)
+    if weight < 0:
+        high = min(high, 0.0)
+    return low, high
 
 
 def merged(factors: Iterable[tuple[int, float]]) -> Term:
     """vᵃ·vᵇ = vᵃ⁺ᵇ wherever both are defined."""
     exponents: dict[int, float] = {}
     for node, exponent in factors:
-        if node in exponents:
-            before = exponents[node]
-            exponent = (
-                0.0 if before == -exponent else exactly(Fraction(before) + Fraction(exponent))
-            )
-        exponents[node] = exponent
-    return tuple(sorted(pair for pair in exponents.items() if pair[1]))
+        if node not in exponents:
+            exponents[node] = exponent
+        elif exponents[node] == -exponent:  # the usual case, and much faster than fractions
+            exponents[node] = 0.0
+        else:
+            exponents[node] = exactly(Fraction(exponents[node]) + Fraction(exponent))
+    return tuple(sorted((node, exponent) for node, exponent in exponents.items() if exponent))
 
 
 def exactly(exponent: Fraction) -> float:
@@ -93,29 +103,45 @@ def exactly(exponent: Fraction) -> float:
 def linear_forms(nodes: Sequence[Node], spend: Callable[[int], None]) -> list[Form]:
     """Each node with its sums written out and its constants folded. No weight is exactly zero."""
     forms: list[Form] = []
-    for place, (operation, arguments, data) in enumerate(nodes):
-        given = [forms[argument] for argument in arguments]
+    for place, node in enumerate(nodes):
+        given = [forms[argument] for argument in node.arguments]
         spend(1 + sum(map(len, given)))
-        fixed = [form.get(ONE, ZERO) for form in given if form.keys() <= {ONE}]
-        form: Form = {place: UNIT}
-        if operation == "constant":
-            form = {ONE: arb(data)}
-        elif operation == "sum":
-            form = {}
-            for weight, term in zip(data, given, strict=True):
-                add(form, arb(weight), term)
-        elif operation == "product" and fixed and is_modest(fixed[0]):
-            form = add({}, fixed[0], given[1] if given[0].keys() <= {ONE} else given[0])
-        elif fixed and operation not in ("product", "max") and is_modest(fixed[0]):
-            form = {ONE: value} if (value := at(nodes[place], fixed[0])).is_finite() else form
+        form = _linear_form(place, node, given)
         forms.append({key: weight for key, weight in form.items() if not weight.is_zero()})
     return forms
+
+
+def _linear_form(place: int, node: Node, given: list[Form]) -> Form:
+    """From the forms of its arguments. A node that is not linear in them stands for itself."""
+    if node.operation == "constant":
+        return {ONE: arb(node.data)}
+    if node.operation == "sum":
+        total: Form = {}
+        for weight, term in zip(node.data, given, strict=True):
+            add(total, arb(weight), term)
+        return total
+    constants = [form.get(ONE, ZERO) for form in given if form.keys() <= {ONE}]
+    if constants and is_modest(constants[0]) and node.operation != "max":
+        if node.operation == "product":
+            other = given[1] if given[0].keys() <= {ONE} else given[0]
+            return scaled(constants[0], other)
+        value = at(node, constants[0])
+        if value.is_finite():
+            return {ONE: value}
+    return {place: UNIT}
+
+
+def exponent_of(node: Node) -> float:
+    """Of a power, or of a product of a node with itself."""
+    return node.data if node.operation == "pow" else 2
 
 
 def at(node: Node, argument: arb) -> arb:
     """A function of one argument, where a product is a square. Not finite outside its domain."""
     if node.operation in ("pow", "product"):
-        return argument ** arb(node.data or 2)
+        return argument ** arb(exponent_of(node))
     if node.operation == "log10":
         return argument.log() / arb(10).log()
-    return abs(argument) if node.operation == "abs" else getattr(argument, node.operation)()
+    if node.operation == "abs":
+        return abs(argument)
+    return getattr(argument, node.operation)()

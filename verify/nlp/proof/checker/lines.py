@@ -8,12 +8,14 @@ from flint import arb
 from verify.nlp.model import intervals
 from verify.nlp.model.intervals import NON_NEGATIVE, Interval, multiply, negate
 from verify.nlp.model.tape import Node
-from verify.nlp.proof.checker.forms import ZERO, at, require, sign_of
+from verify.nlp.proof.checker.forms import ZERO, at, exponent_of, require, sign_of
 
 Line = tuple[arb, arb]  # the slope, and the value at zero
 
-_UP, _DOWN = NON_NEGATIVE, (-inf, 0.0)
-# For each function f: f′ at a point, and an enclosure of f″ over a range.
+_UP = NON_NEGATIVE
+_DOWN = (-inf, 0.0)
+# For each function f: f′ at a point, and an enclosure of f″ over a range. For tanh, atan and asinh,
+# f″(a)/a lies between 0 and its value at zero, which is −2, −2 and −1.
 _DERIVATIVES: dict[str, tuple[Callable[[arb], arb], Callable[[Interval], Interval]]] = {
     "abs": (lambda t: arb(sign_of(t)), lambda a: _UP),
     "exp": (lambda t: t.exp(), lambda a: _UP),
@@ -46,29 +48,40 @@ def curvature(node: Node, span: Interval, side: int) -> Interval:
     """Encloses side·f″ on the part of the span that is in f's domain, which is an interval."""
     if node.operation in _DERIVATIVES:
         second = _DERIVATIVES[node.operation][1](span)
-    elif (p := node.data or 2) % 2 == 0 and p > 0:
-        second = _UP
-    elif p % 1:
-        second = _DOWN if 0 < p < 1 else _UP
-    elif p < 0:
-        is_up = span[0] >= 0 or p % 2 == 0
-        second = intervals.EVERYTHING if span[0] < 0 < span[1] else _UP if is_up else _DOWN
-    else:  # an odd power: p(p − 1)·aᵖ⁻²
-        factor = intervals.enclose(arb(p) * (arb(p) - 1))
-        second = multiply(factor, intervals.power(span, p - 2))
+    else:
+        second = _curvature_of_power(exponent_of(node), span)
     return second if side > 0 else negate(second)
+
+
+def _curvature_of_power(p: float, span: Interval) -> Interval:
+    """Encloses p(p − 1)·aᵖ⁻²."""
+    low, high = span
+    is_even = p % 2 == 0
+    if p % 1:  # the domain has no negative a
+        return _DOWN if 0 < p < 1 else _UP
+    if p < 0:
+        if low < 0 < high:  # no line holds across the pole
+            return intervals.EVERYTHING
+        return _UP if low >= 0 or is_even else _DOWN
+    if is_even:
+        return _UP
+    factor = intervals.enclose(arb(p) * (arb(p) - 1))
+    return multiply(factor, intervals.power(span, p - 2))
 
 
 def tangent(node: Node, span: Interval, side: int, point: float) -> Line:
     """Taylor: f(a) = f(t) + f′(t)(a − t) + f″(ξ)(a − t)²/2, for some ξ between a and t."""
-    span, t = (min(span[0], point), max(span[1], point)), arb(point)
+    span = (min(span[0], point), max(span[1], point))
+    t = arb(point)
     if node.operation in _DERIVATIVES:
         slope = _DERIVATIVES[node.operation][0](t)
     else:
-        slope = (p := arb(node.data or 2)) * t ** (p - 1)
+        p = arb(exponent_of(node))
+        slope = p * t ** (p - 1)
+    least, _ = curvature(node, span, side)
     shift = ZERO
-    if (least := curvature(node, span, side)[0]) < 0:
-        reach = intervals.magnitude(intervals.add(span, (-point, -point)))[1]
+    if least < 0:
+        _, reach = intervals.magnitude(intervals.add(span, (-point, -point)))
         shift = arb(least) * arb(reach) ** 2 / 2
     return _finite(slope, at(node, t) - slope * t + side * shift)
 
@@ -79,9 +92,8 @@ def chord(node: Node, span: Interval, side: int) -> Line:
     low, high = map(arb, span)
     start = at(node, low)
     slope = (at(node, high) - start) / (high - low)
-    shift = (
-        ZERO if (most := curvature(node, span, side)[1]) <= 0 else arb(most) * (high - low) ** 2 / 8
-    )
+    _, most = curvature(node, span, side)
+    shift = ZERO if most <= 0 else arb(most) * (high - low) ** 2 / 8
     return _finite(slope, start - slope * low - side * shift)
 
 

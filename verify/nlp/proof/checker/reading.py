@@ -15,6 +15,7 @@ from verify.nlp.proof.checker.rules import ESTIMATES, FACTS
 from verify.nlp.proof.checker.statement import Limited, Statement
 from verify.nlp.proof.checker.underestimator import Step
 
+# These keep any file from taking more than minutes to check. docs/certificates.md lists them.
 MAX_BOXES = 200_000
 MAX_STEPS = 1_000_000
 MAX_ROUNDS = 30
@@ -42,7 +43,9 @@ class Claims(NamedTuple):
 
 class Reader:
     def __init__(self, source: str) -> None:
-        self.source, self.field, self.count = source, "", 0  # `count` is of the nodes so far
+        self.source = source
+        self.field = ""  # what is being read, for messages
+        self.count = 0  # of the nodes that may be referred to
 
     def refuse(self, expected: str) -> NoReturn:
         raise InputError(
@@ -59,19 +62,22 @@ class Reader:
         given = self.get(file, "bound")
         bound = self.number(given) if status == "bounded" else self.one_of(given, (None,))
         objective = point = None
-        if (given := self.get(file, "point")) is not None:
+        given = self.get(file, "point")
+        if given is not None:
             count = len(statement.variables)
             point = [self.number(x) for x in self.items(given, count, count)]
             objective = self.number(self.get(file, "objective"))
         else:
             self.one_of(self.get(file, "objective"), (None,))
-        digest, is_infeasible = self.get(file, "digest"), status == "infeasible"
+        digest = self.get(file, "digest")
+        is_infeasible = status == "infeasible"
         return Claims(statement, proof, digest, kind, is_infeasible, bound, objective, point)
 
     def statement(self, model: object, sense: float) -> Statement:
         nodes = []
         for place, node in enumerate(self.items(self.get(model, "nodes"), 1, MAX_NODES)):
-            self.count, self.field = place, f"node {place}"
+            self.count = place
+            self.field = f"node {place}"
             nodes.append(self.node(node))
         self.count = len(nodes)
         variables = self.limited(self.get(model, "variables"), MAX_VARIABLES)
@@ -82,7 +88,8 @@ class Reader:
         objective = self.place(self.get(model, "objective"))
         # Every node must be defined at a feasible point, so an unused one would be a hidden limit.
         used = {objective, *(row.node for row in (*variables, *constraints))}
-        if unused := set(range(len(nodes))).difference(used, *(node.arguments for node in nodes)):
+        used.update(argument for node in nodes for argument in node.arguments)
+        if unused := set(range(len(nodes))) - used:
             self.field = f"node {min(unused)}"
             self.refuse("used by the objective or a constraint")
         return Statement(nodes, variables, constraints, objective, sense)
@@ -120,19 +127,23 @@ class Reader:
         if size * (2 * len(entries) + rounds) > MAX_WORK:
             self.refuse(f"fewer: with a model of this size they pass {MAX_WORK:,} operations")
         self.count += 1  # the cost
-        boxes, left = [], MAX_STEPS
+        boxes = []
+        steps_left = MAX_STEPS
         for count, entry in enumerate(entries):
             self.field = f"box {count} (of {MAX_STEPS:,} steps in all boxes, at most)"
             steps, split, from_cost = self.items(entry, 3, 3)
-            left -= len(steps := self.items(steps, 0, left))
-            self.field, cut = f"box {count}", None
-            if split is not None:
-                place, value = self.items(split, 2, 2)
-                cut = self.place(place), self.number(value)
-            boxes.append(
-                Box(list(map(self.step, steps)), cut, self.one_of(from_cost, (True, False)))
-            )
+            steps = self.items(steps, 0, steps_left)
+            steps_left -= len(steps)
+            self.field = f"box {count}"
+            boxes.append(self.box(steps, split, from_cost))
         return Proof(cutoff, rounds, boxes)
+
+    def box(self, steps: list[object], split: object, from_cost: object) -> Box:
+        cut = None
+        if split is not None:
+            place, value = self.items(split, 2, 2)
+            cut = self.place(place), self.number(value)
+        return Box(list(map(self.step, steps)), cut, self.one_of(from_cost, (True, False)))
 
     def step(self, entry: object) -> Step:
         rule, subject, amount, numbers, *times = self.items(entry, 4, 5)
@@ -147,7 +158,8 @@ class Reader:
     def key(self, entry: object) -> Key:
         if isinstance(entry, dict) and len(entry) == 1:
             ((name, node),) = entry.items()
-            return Log(1 if self.one_of(name, ("log", "loglog")) == "log" else 2, self.place(node))
+            depth = 1 if self.one_of(name, ("log", "loglog")) == "log" else 2
+            return Log(depth, self.place(node))
         return self.term(entry) if isinstance(entry, list) else self.place(entry)
 
     def term(self, entry: object) -> Term:
@@ -179,13 +191,14 @@ class Reader:
     def number(self, value: object, if_null: float | None = None) -> float:
         if value is None and if_null is not None:
             return if_null
-        if type(value) is int and abs(value) <= 2**53:
+        if type(value) is int and abs(value) <= 2**53:  # so it is a float exactly
             return float(value)
         if not isinstance(value, float) or not isfinite(value):
             self.refuse("written with finite floating-point numbers")
         return float(value)
 
     def exponent(self, value: object) -> float:
-        if not 0 < abs(exponent := self.number(value)) <= MAX_EXPONENT:
+        exponent = self.number(value)
+        if not 0 < abs(exponent) <= MAX_EXPONENT:
             self.refuse(f"written with exponents other than 0, up to {MAX_EXPONENT:g} in size")
         return exponent

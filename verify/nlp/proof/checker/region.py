@@ -1,7 +1,6 @@
 """A region: the feasible points, no worse than the cutoff, at which every node is in its range."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -27,6 +26,7 @@ from verify.nlp.proof.checker.forms import (
     merged,
     require,
 )
+from verify.nlp.proof.checker.lines import LOGARITHMS
 
 Monomial = tuple[arb, Term]
 
@@ -85,53 +85,61 @@ class Region:
     def sign(self, key: Key) -> int:
         """1 if it is never negative, −1 if never positive, or else 0."""
         low, high = self.range_of(key)
-        return 1 if low >= 0 else -1 if high <= 0 else 0
+        if low >= 0:
+            return 1
+        return -1 if high <= 0 else 0
 
     @cached_property
     def nonzero(self) -> set[int]:
         """Nodes that are nowhere zero, though zero may end their range."""
         known = {place for place, (low, high) in enumerate(self.ranges) if low > 0 or high < 0}
         known.update(place for place, value in self.excluded if value == 0)
-        for place, (operation, arguments, data) in reversed(list(enumerate(self.nodes))):
-            has_pole = operation in ("log", "log10") or (operation == "pow" and data < 0)
-            is_multiple = operation in ("product", "pow", "abs", "sum") and (
-                operation != "sum" or len(arguments) == 1
-            )
-            if has_pole or (is_multiple and place in known):
-                known.update(arguments)
-        for place, (operation, arguments, data) in enumerate(self.nodes):
-            if operation == "sum":
-                terms = [(w, i) for w, i in zip(data, arguments, strict=True) if w]
-                signs = {self.sign(i) * (1 if w > 0 else -1) for w, i in terms}
-                if signs in ({1}, {-1}) and any(i in known for _, i in terms):
-                    known.add(place)
-            elif operation == "exp" or (
-                operation in ("product", "pow", "abs") and known.issuperset(arguments)
-            ):
+        # Downward: a pole or a logarithm excludes zero, and so does a multiple that is nonzero.
+        for place, node in reversed(list(enumerate(self.nodes))):
+            if _is_undefined_at_zero(node) or (place in known and _is_multiple(node)):
+                known.update(node.arguments)
+        # Upward: from the arguments to the node.
+        for place, node in enumerate(self.nodes):
+            if self._is_nonzero_given(node, known):
                 known.add(place)
         return known
+
+    def _is_nonzero_given(self, node: Node, nonzero: set[int]) -> bool:
+        if node.operation == "sum":  # terms of one sign cannot cancel
+            terms = [(w, i) for w, i in zip(node.data, node.arguments, strict=True) if w]
+            signs = {self.sign(i) if w > 0 else -self.sign(i) for w, i in terms}
+            return signs in ({1}, {-1}) and any(i in nonzero for _, i in terms)
+        if node.operation == "exp":
+            return True
+        return _is_multiple(node) and nonzero.issuperset(node.arguments)
 
     @cached_property
     def monomials(self) -> list[Monomial]:
         """Each node as a weight times powers of nodes that cannot be taken apart further."""
         found: list[Monomial] = []
-        for place, (operation, arguments, data) in enumerate(self.nodes):
-            form = self.forms[place]
-            whole: Monomial = UNIT, ((place, 1.0),)
-            monomial = whole
-            with suppress(Rejected):
-                if place not in form and len(form) == 1:
-                    ((key, weight),) = form.items()
-                    factor, term = found[key] if isinstance(key, int) else (UNIT, ONE)
-                    monomial = weight * factor, term
-                elif operation == "product":
-                    (a, first), (b, second) = (found[argument] for argument in arguments)
-                    monomial = a * b, merged(first + second)
-                elif operation == "pow":
-                    monomial = self.raised(found[arguments[0]], data)
-            self.spend(len(monomial[1]))
-            found.append(monomial if is_modest(monomial[0]) else whole)
+        for place in range(len(self.nodes)):
+            itself: Monomial = UNIT, ((place, 1.0),)
+            try:
+                weight, term = self._taken_apart(place, found) or itself
+            except Rejected:
+                weight, term = itself
+            self.spend(len(term))
+            found.append((weight, term) if is_modest(weight) else itself)
         return found
+
+    def _taken_apart(self, place: int, earlier: list[Monomial]) -> Monomial | None:
+        operation, arguments, data = self.nodes[place]
+        form = self.forms[place]
+        if place not in form and len(form) == 1:  # a constant, or a multiple of one node
+            ((key, weight),) = form.items()
+            factor, term = earlier[key] if isinstance(key, int) else (UNIT, ONE)
+            return weight * factor, term
+        if operation == "product":
+            (a, first), (b, second) = (earlier[argument] for argument in arguments)
+            return a * b, merged(first + second)
+        if operation == "pow":
+            return self.raised(earlier[arguments[0]], data)
+        return None
 
     def raised(self, monomial: Monomial, exponent: float) -> Monomial:
         """(c·Π vᵉ)ᵖ = cᵖ·Π vᵉᵖ, for a whole p, or if nothing is negative."""
@@ -144,7 +152,10 @@ class Region:
         return weight ** arb(exponent), raised
 
     def form_of(self, term: Term) -> Form:
-        return self.forms[term[0][0]] if len(term) == 1 and term[0][1] == 1 else {term: UNIT}
+        """A product of one node is that node's own form, so that like terms can cancel."""
+        if len(term) == 1 and term[0][1] == 1:
+            return self.forms[term[0][0]]
+        return {term: UNIT}
 
     def times(self, factor: Term, form: Form) -> Form:
         """The caller answers for the factor's being defined."""
@@ -174,7 +185,21 @@ class Region:
             require(is_defined and self.sign(node) > 0, "a factor may be negative or undefined")
 
 
+def _is_undefined_at_zero(node: Node) -> bool:
+    return node.operation in LOGARITHMS or (node.operation == "pow" and node.data < 0)
+
+
+def _is_multiple(node: Node) -> bool:
+    """Whether the node is zero wherever one of its arguments is."""
+    if node.operation == "sum":
+        return len(node.arguments) == 1
+    return node.operation in ("product", "pow", "abs")
+
+
 def _pair(a: Key, b: Key) -> Key:
+    """The product of two keys, each a node or the constant."""
     if not isinstance(a, int) or not isinstance(b, int):
         return b if a == ONE else a
-    return ((a, 2.0),) if a == b else ((a, 1.0), (b, 1.0)) if a < b else ((b, 1.0), (a, 1.0))
+    if a == b:
+        return ((a, 2.0),)
+    return ((min(a, b), 1.0), (max(a, b), 1.0))

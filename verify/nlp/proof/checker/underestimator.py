@@ -21,6 +21,7 @@ from verify.nlp.proof.checker.forms import (
     ends,
     merged,
     require,
+    scaled,
     sign_of,
     terms_in,
 )
@@ -28,6 +29,7 @@ from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.rules import ESTIMATES, FACTS
 
 WORK_PER_STEP = 10  # in operations, besides those that grow with the step
+_KEYS_PER_OPERATION = 8  # looking at a key is that much cheaper than arithmetic on a ball
 
 
 class Step(NamedTuple):
@@ -39,49 +41,68 @@ class Step(NamedTuple):
 
 
 class Underestimator:
+    """After a step that is Rejected, the form may be anything, and must not be used."""
+
     def __init__(self, region: Region, start: Form) -> None:
-        self.region, self.form = region, dict(start)
+        self.region = region
+        self.form = dict(start)
 
     def take(self, step: Step) -> None:
-        (rule, subject, amount, numbers, times), region = step, self.region
-        region.require_factor(times)
-        if rule == "exclude":
-            require(amount is None and not times and len(numbers) == 1, "it takes one number only")
-            region.exclude(_node(subject), numbers[0])
+        self.region.require_factor(step.times)
+        if step.rule == "exclude":
+            is_plain = step.amount is None and not step.times
+            require(is_plain and len(step.numbers) == 1, "it takes one number only")
+            self.region.exclude(_node(step.subject), step.numbers[0])
             return
-        if rule == "complete":
-            require(amount is None and not times, "it takes no amount and no factor")
-            weight, change = UNIT, self._completed(subject)
-        elif amount is None:
-            # Only here may the subject be more than a node: being in the form, it is defined.
-            key = subject
-            if times:
-                key = merged((*times, (_node(subject), 1.0)))
-            weight = self.form.pop(key, ZERO)
-            require(rule in ESTIMATES and (side := sign_of(weight)), "its weight has no sure sign")
-            change = region.times(times, ESTIMATES[rule](region, subject, side, numbers))
+        if step.rule == "complete":
+            weight, change = UNIT, self._complete_square(step)
+        elif step.amount is None:
+            weight, change = self._replace_subject(step)
         else:
-            place, side, weight = _node(subject), 1 if amount > 0 else -1, arb(amount)
-            if rule in FACTS:
-                weight, change = abs(weight), FACTS[rule](region, place, side, numbers)
-            else:
-                estimate = dict(ESTIMATES[rule](region, place, side, numbers))
-                change = add(estimate, -UNIT, region.forms[place])
-            change = region.times(times, change)
-        region.spend(WORK_PER_STEP + len(change) + len(numbers))
+            weight, change = self._nonpositive_term(step, step.amount)
+        self.region.spend(WORK_PER_STEP + len(change) + len(step.numbers))
         add(self.form, weight, change)
 
-    def _completed(self, subject: Key) -> Form:
+    def _replace_subject(self, step: Step) -> tuple[arb, Form]:
+        """Takes the subject out of the form, and gives its weight and its estimate.
+
+        Only here may the subject be more than a node: being in the form, it is defined.
+        """
+        key = step.subject
+        if step.times:
+            key = merged((*step.times, (_node(step.subject), 1.0)))
+        weight = self.form.pop(key, ZERO)
+        side = sign_of(weight)
+        require(step.rule in ESTIMATES and side, "its weight has no sure sign")
+        estimate = ESTIMATES[step.rule](self.region, step.subject, side, step.numbers)
+        return weight, self.region.times(step.times, estimate)
+
+    def _nonpositive_term(self, step: Step, amount: float) -> tuple[arb, Form]:
+        """|amount|·fact, or amount·(estimate − subject), as a weight and a form."""
+        region = self.region
+        place = _node(step.subject)
+        side = 1 if amount > 0 else -1
+        if step.rule in FACTS:
+            fact = FACTS[step.rule](region, place, side, step.numbers)
+            return abs(arb(amount)), region.times(step.times, fact)
+        estimate = ESTIMATES[step.rule](region, place, side, step.numbers)
+        difference = add(dict(estimate), -UNIT, region.forms[place])
+        return arb(amount), region.times(step.times, difference)
+
+    def _complete_square(self, step: Step) -> Form:
         """Takes out a·v² + v·b, where b is linear in other nodes, and gives −b²/4a for it."""
-        place, form = _node(subject), self.form
-        self.region.spend(len(form) // 8)
-        square = form.pop(((place, 2.0),), ZERO)
-        require(square > 0, "the square's weight may not be positive")
-        linear: Form = {ONE: form.pop(place, ZERO)}
-        for key in terms_in(form):
-            if len(key) == 2 and (place, 1.0) in key and key[0][1] == key[1][1]:
-                linear[key[0][0] + key[1][0] - place] = form.pop(key)
-        return add({}, -1 / (4 * square), self.region.multiplied_out(linear, linear))
+        require(step.amount is None and not step.times, "it takes no amount and no factor")
+        v = _node(step.subject)
+        self.region.spend(len(self.form) // _KEYS_PER_OPERATION)
+        a = self.form.pop(((v, 2.0),), ZERO)
+        require(a > 0, "the square's weight may not be positive")
+        b: Form = {ONE: self.form.pop(v, ZERO)}
+        for term in terms_in(self.form):
+            if len(term) == 2 and (v, 1.0) in term:
+                other, exponent = term[1] if term[0][0] == v else term[0]
+                if exponent == 1:
+                    b[other] = self.form.pop(term)
+        return scaled(-1 / (4 * a), self.region.multiplied_out(b, b))
 
     def least(self) -> float:
         """At most the form's least value on the region."""
@@ -89,23 +110,23 @@ class Underestimator:
         for key, weight in self.form.items():
             if key == ONE:
                 total += weight
-            elif isfinite(low := multiply(ends(weight), self.region.range_of(key))[0]):
-                total += low
-            else:
+                continue
+            low, _ = multiply(ends(weight), self.region.range_of(key))
+            if not isfinite(low):
                 return -inf
+            total += low
         return enclose(total)[0]
 
-    def narrow(self, room: float) -> None:
-        """If the form is at most `least` + room, no term exceeds its own least by more."""
+    def narrow(self, slack: float) -> None:
+        """If the form is at most `least` + slack, no term exceeds its own least by more."""
         ranges = self.region.ranges
         for key, weight in self.form.items():
             if isinstance(key, int) and sign_of(weight):
                 span = ends(weight)
-                low = multiply(span, ranges[key])[0]
-                term = intervals.add((low, low), (0.0, room))
-                ranges[key] = intervals.meet(
-                    ranges[key], multiply(term, intervals.reciprocal(span))
-                )
+                low, _ = multiply(span, ranges[key])
+                term = intervals.add((low, low), (0.0, slack))
+                allowed = multiply(term, intervals.reciprocal(span))
+                ranges[key] = intervals.meet(ranges[key], allowed)
 
 
 def _node(subject: Key) -> int:
