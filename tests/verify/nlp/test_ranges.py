@@ -9,11 +9,12 @@ from flint import arb
 
 from verify.nlp.model import intervals
 from verify.nlp.model.intervals import Empty
+from verify.nlp.model.operations.functions import FUNCTIONS
 from verify.nlp.model.ranges import propagate
 from verify.nlp.model.tape import Node
 from verify.precision import precision
 
-FUNCTIONS = [*intervals.MONOTONE, "log10", "cosh", "sin", "cos", "tan"]
+NAMES = list(FUNCTIONS)
 EXPONENTS = [2.0, 3.0, 4.0, -1.0, -2.0, -3.0, 0.5, -0.5, 1.7]
 
 
@@ -36,7 +37,7 @@ def random_nodes(draw):
             Node("sum", (a, b), (number(draw), number(draw))),
             Node("product", (a, b)),
             Node("pow", (a,), draw.choice(EXPONENTS)),
-            Node(draw.choice(FUNCTIONS), (a,)),
+            Node(draw.choice(NAMES), (a,)),
         ]
         nodes.append(draw.choice(choices))
     return nodes

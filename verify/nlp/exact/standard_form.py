@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from verify.nlp.exact import jet
 from verify.nlp.exact.magnitudes import natural_magnitudes
 from verify.nlp.model.intervals import Interval
-from verify.nlp.model.kinks import restate
 from verify.nlp.model.model import (
     ConstantViolation,
     Constraint,
@@ -24,13 +23,19 @@ from verify.nlp.model.model import (
     outside_bounds,
     sides,
 )
+from verify.nlp.model.operations.operation import precise
 from verify.nlp.model.tape import CONSTANT, NONLINEAR
+from verify.nlp.reductions.chain import Chain
+from verify.nlp.reductions.kinks import Kinks
 from verify.vector import Vector
 
 Indices = NDArray[np.intp]
 
 
 _OVERHEAD = 500  # what an evaluation costs besides its operations
+_MANY_NODES = 8_000  # beyond this an evaluation is slow, so fewer guesses are tried
+_NEAR_ZERO = 1e-4  # of a variable's magnitude: how far off a bound of zero a solver may stop
+_WIDEST_RANGE = 100  # in magnitudes: a bound that is farther away is a mere guard
 
 
 class _OutOfEffort(Exception):
@@ -55,13 +60,15 @@ class Row(NamedTuple):
 class StandardForm:
     """The cost is the objective times `sense`, which is −1 for a maximum.
 
-    `model` is the `given` one with its kinks restated, which may add variables after its own.
-    `lifted` makes a point of it, and `named` leaves the added ones out.
+    `model` is what the `reductions` make of the `given` one, and every x here is a point of it.
+    `named` and `vector` lead to the user's variables and back.
     """
 
     def __init__(self, given: Model) -> None:
-        self.given, (model, self._tops) = given, restate(given)
-        self.model, self.sense = model, model.objective.sense
+        self.given = given
+        self.reductions = Chain(given).then(Kinks(given))
+        model = self.model = self.reductions.model
+        self.sense = model.objective.sense
         tape = self.tape = model.tape.copy()
         self.cost_node = tape.combine([(self.sense, model.objective.body)])
         self.rows = [
@@ -87,14 +94,11 @@ class StandardForm:
         self.signs = np.array([row.sign for row in self.rows])
         self.is_equality = np.array([row.side == "equal" for row in self.rows], dtype=bool)
         self.is_linear = np.array([tape.degrees[i] < NONLINEAR for i in self.row_nodes], dtype=bool)
-        self._outputs = jet.Outputs.of(tape, self.cost_node, self.row_nodes)
-        self._numbers = cache(
-            lambda with_rounding: jet.constants(tape, jet.CONSTANT_ROUNDING * with_rounding)
-        )
+        self._evaluator = cache(partial(jet.Evaluator, tape, self.cost_node, self.row_nodes))
         self._at_floats = lru_cache(3)(
             lambda x, with_rounding: self._jet(map(arb, x), with_rounding)
         )
-        self.is_large = len(tape.nodes) > 8_000  # then fewer guesses are tried
+        self.is_large = len(tape.nodes) > _MANY_NODES
         self._evaluations_left = math.inf
         self.broken = list(self._broken())
 
@@ -118,14 +122,7 @@ class StandardForm:
 
     def lifted(self, x: Vector) -> Vector:
         """With each added variable at the value of what it stands for. `x` may lack them."""
-        own = len(self.given.variables)
-        x = np.r_[x[:own], np.zeros(len(self._tops))]
-        for _ in self._tops:  # one pass for each level of nesting
-            values, before = self.at(x).values, x.copy()
-            x[own:] = np.nan_to_num([max(float(values[i]) for i in top) for top in self._tops])
-            if np.array_equal(x, before):
-                break
-        return x
+        return self.reductions.forward(self.reductions.back(x))
 
     def at(
         self, x: Sequence[arb] | Vector, radius: Vector | None = None, with_rounding: bool = False
@@ -151,7 +148,7 @@ class StandardForm:
             self._evaluations_left = math.inf
 
     def _jet(self, box: Iterable[arb], with_rounding: bool) -> jet.Jet:
-        return jet.Jet(self._outputs, self._numbers(with_rounding), list(box))
+        return jet.Jet(self._evaluator(with_rounding), list(box))
 
     def with_zero(self, nodes: Sequence[int]) -> "StandardForm":
         """The same problem, with these nodes held at zero by equalities."""
@@ -167,7 +164,7 @@ class StandardForm:
         )
         return {self.row_nodes[i]: (0.0 if self.is_equality[i] else -math.inf, 0.0) for i in chosen}
 
-    @jet.precise
+    @precise
     def varying_cost(self, x: Vector) -> float:
         """The cost without its constant, which could hide a difference."""
         values = self.at(x, with_rounding=True).values
@@ -182,16 +179,17 @@ class StandardForm:
         return list(map(float, self.at(np.ones(len(self.names)), with_rounding=True).values))
 
     @cached_property
-    def _spine(self) -> dict[int, float]:
+    def _cost_weights(self) -> dict[int, float]:
         """The nodes that enter the cost through sums and constant factors alone, with weights."""
-        spine = defaultdict[int, float](float, {self.cost_node: 1.0})
+        weights = defaultdict[int, float](float, {self.cost_node: 1.0})
         for place in range(self.cost_node, -1, -1):
-            for argument, weight in self._summands(place) if place in spine else ():
-                spine[argument] += spine[place] * weight
-        return dict(spine)
+            for argument, weight in self._summands(place) if place in weights else ():
+                weights[argument] += weights[place] * weight
+        return dict(weights)
 
     def _summands(self, place: int) -> list[tuple[int, float]]:
-        (operation, arguments, data), degrees = self.tape.nodes[place], self.tape.degrees
+        operation, arguments, data = self.tape.nodes[place]
+        degrees = self.tape.degrees
         if operation == "sum" and degrees[place] != CONSTANT:
             return list(zip(arguments, data, strict=True))
         if operation == "product" and degrees[place] != CONSTANT:
@@ -203,18 +201,18 @@ class StandardForm:
     def cost_terms(self) -> dict[int, float]:
         """cost = Σ weight·node + `offset`."""
         degrees = self.tape.degrees
-        return {i: w for i, w in self._spine.items() if degrees[i] and not self._summands(i)}
+        return {i: w for i, w in self._cost_weights.items() if degrees[i] and not self._summands(i)}
 
     @cached_property
     def offset(self) -> float:
         degrees, values = self.tape.degrees, self.constant_values
-        return sum(weight * values[i] for i, weight in self._spine.items() if not degrees[i])
+        return sum(weight * values[i] for i, weight in self._cost_weights.items() if not degrees[i])
 
     @cached_property
     def magnitudes(self) -> Vector:
         hints = [self.lower, self.upper, self.initial]
         magnitudes = natural_magnitudes(
-            self.tape, self.constant_values, self._last_expression, set(self._spine), hints
+            self.tape, self.constant_values, self._last_expression, set(self._cost_weights), hints
         )
         reach = np.maximum(abs(self.lower), abs(self.upper))
         return np.minimum(magnitudes, np.where(reach > 0, reach, np.inf))
@@ -226,18 +224,24 @@ class StandardForm:
     def sizes(self, x: Vector) -> Vector:
         """What distances are relative to. The cap lets no large magnitude excuse an error."""
         # Solvers stop a little off a bound of zero, on either side. There the range counts too.
-        floor = np.where(abs(x) < 1e-4 * self.magnitudes, self._floor_at_zero, self.magnitudes)
+        floor = np.where(
+            abs(x) < _NEAR_ZERO * self.magnitudes, self._floor_at_zero, self.magnitudes
+        )
         return np.maximum(abs(x), np.minimum(floor, 1))
 
     @cached_property
     def _floor_at_zero(self) -> Vector:
         lower, upper, magnitudes = self.lower, self.upper, self.magnitudes
-        floor = np.clip(np.nan_to_num(upper - lower, posinf=0), magnitudes, 100 * magnitudes)
+        floor = np.clip(
+            np.nan_to_num(upper - lower, posinf=0), magnitudes, _WIDEST_RANGE * magnitudes
+        )
         return np.where((lower == 0) | (upper == 0), floor, magnitudes)
 
     def named(self, x: Vector) -> dict[str, float]:
-        return dict(zip(self.names, (x[: len(self.given.variables)] + 0.0).tolist(), strict=False))
+        names = [variable.name for variable in self.given.variables]
+        values = self.reductions.back(x) + 0.0  # with no −0.0
+        return dict(zip(names, values.tolist(), strict=True))
 
     def vector(self, values: dict[str, float]) -> Vector:
         """The way back from `named`."""
-        return self.lifted(np.array(list(values.values()), dtype=float))
+        return self.reductions.forward(np.array(list(values.values()), dtype=float))

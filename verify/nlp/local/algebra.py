@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from verify.nlp.exact.jet import EPSILON, Enclosure
+from verify.nlp.exact.enclosure import EPSILON, Enclosure
 from verify.nlp.exact.standard_form import Indices
 from verify.vector import Vector
 

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from verify.nlp.exact.jet import EPSILON, Jet
+from verify.nlp.exact.enclosure import EPSILON
+from verify.nlp.exact.jet import Jet
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.algebra import Saddle, block, eigenvalues_above, norm_bound, normalised
 from verify.nlp.local.first_order import split

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from verify.nlp.exact.jet import EPSILON
+from verify.nlp.exact.enclosure import EPSILON
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.algebra import MAX_DENSE_ENTRIES, block, independent, normalised
 from verify.nlp.local.first_order import FirstOrder, split

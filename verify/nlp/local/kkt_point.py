@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 from scipy import linalg, sparse
 
-from verify.nlp.exact.jet import Enclosure, Jet
+from verify.nlp.exact.enclosure import Enclosure
+from verify.nlp.exact.jet import Jet
 from verify.nlp.exact.standard_form import Indices, StandardForm
 from verify.nlp.local.algebra import Saddle, block, finite, independent
 from verify.nlp.local.first_order import FirstOrder, split

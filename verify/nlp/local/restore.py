@@ -11,7 +11,8 @@ import numpy as np
 from flint import arb
 from scipy import sparse
 
-from verify.nlp.exact.jet import CONSTANT_ROUNDING, Enclosure, Jet, precise
+from verify.nlp.exact.enclosure import Enclosure
+from verify.nlp.exact.jet import CONSTANT_ROUNDING, Jet, precise
 from verify.nlp.exact.standard_form import Indices, StandardForm
 from verify.nlp.local.algebra import Saddle, block, finite, independent, normalised
 from verify.nlp.local.first_order import split

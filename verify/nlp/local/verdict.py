@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from verify.nlp.exact.jet import EPSILON, precise
+from verify.nlp.exact.enclosure import EPSILON
+from verify.nlp.exact.jet import precise
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.algebra import finite
 from verify.nlp.local.curvature import Curvature, row_curvatures, second_order
@@ -16,9 +17,8 @@ from verify.nlp.local.paths import Track
 from verify.nlp.local.record import ActiveLimit, JudgedPoint, KktResiduals, SecondOrder
 from verify.nlp.local.refutation import FINEST, Refutation, refute
 from verify.nlp.local.restore import moved
-from verify.nlp.model.kinks import owners_of
-from verify.nlp.model.model import ROUNDING, ConstantViolation
-from verify.nlp.model.tape import KINKED
+from verify.nlp.model.model import ROUNDING, ConstantViolation, owners_of
+from verify.nlp.model.operations import KINKED
 from verify.vector import Vector
 from verify.verdicts import Verdict
 

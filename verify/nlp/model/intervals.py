@@ -1,6 +1,6 @@
 """Intervals as their two ends, rounded outward. Either end may be infinite.
 
-A function's result encloses its values on the part of the argument that lies in its domain.
+A power's result encloses its values on the part of the argument that lies in its domain.
 Sums and products use floats, which IEEE 754 rounds correctly; all else comes from Arb.
 """
 
@@ -12,22 +12,8 @@ Interval = tuple[float, float]
 
 EVERYTHING: Interval = (-inf, inf)
 NON_NEGATIVE: Interval = (0.0, inf)
-_UNIT: Interval = (-1.0, 1.0)
-_QUARTER_TURN = 1.5707963267948968  # above π/2
-
-# Monotone functions: the domain, the range, and the inverse.
-MONOTONE: dict[str, tuple[Interval, Interval, str]] = {
-    "exp": (EVERYTHING, NON_NEGATIVE, "log"),
-    "log": (NON_NEGATIVE, EVERYTHING, "exp"),
-    "sinh": (EVERYTHING, EVERYTHING, "asinh"),
-    "asinh": (EVERYTHING, EVERYTHING, "sinh"),
-    "tanh": (EVERYTHING, _UNIT, "atanh"),
-    "atanh": (_UNIT, EVERYTHING, "tanh"),
-    "acosh": ((1.0, inf), NON_NEGATIVE, "cosh"),
-    "atan": (EVERYTHING, (-_QUARTER_TURN, _QUARTER_TURN), "tan"),
-    "asin": (_UNIT, (-_QUARTER_TURN, _QUARTER_TURN), "sin"),
-    "acos": (_UNIT, (0.0, 2 * _QUARTER_TURN), "cos"),  # the only one that falls
-}
+UNIT: Interval = (-1.0, 1.0)
+_NEAR_OVERFLOW = 1e308  # a round number just below the largest float
 
 
 class Empty(Exception):
@@ -35,7 +21,8 @@ class Empty(Exception):
 
 
 def meet(a: Interval, b: Interval) -> Interval:
-    low, high = a[0] if a[0] > b[0] else b[0], a[1] if a[1] < b[1] else b[1]
+    low = a[0] if a[0] > b[0] else b[0]
+    high = a[1] if a[1] < b[1] else b[1]
     if low > high:
         raise Empty
     return low, high
@@ -43,7 +30,9 @@ def meet(a: Interval, b: Interval) -> Interval:
 
 def magnitude(a: Interval) -> Interval:
     low, high = a
-    return a if low >= 0 else (-high, -low) if high <= 0 else (0.0, max(-low, high))
+    if low >= 0:
+        return a
+    return (-high, -low) if high <= 0 else (0.0, max(-low, high))
 
 
 def enclose(ball: arb) -> Interval:
@@ -53,13 +42,12 @@ def enclose(ball: arb) -> Interval:
     if ball.is_exact() and ball == middle:
         return middle, middle
     if isinf(middle) or isinf(radius):  # beyond the floats
-        return (1e308, inf) if ball > 1e308 else (-inf, -1e308) if ball < -1e308 else EVERYTHING
+        if ball > _NEAR_OVERFLOW:
+            return _NEAR_OVERFLOW, inf
+        return (-inf, -_NEAR_OVERFLOW) if ball < -_NEAR_OVERFLOW else EVERYTHING
     radius = nextafter(radius, inf)
     low, high = nextafter(middle, -inf) - radius, nextafter(middle, inf) + radius
     return nextafter(low, -inf), nextafter(high, inf)
-
-
-LOG_TEN = enclose(arb(10).log())
 
 
 def add(a: Interval, b: Interval) -> Interval:
@@ -82,7 +70,7 @@ def _below(x: float, y: float) -> float:
     if x == 0 or y == 0:
         return 0.0
     product = x * y
-    if x in _UNIT or y in _UNIT or (product == 0 and (x > 0) == (y > 0)):
+    if x in UNIT or y in UNIT or (product == 0 and (x > 0) == (y > 0)):
         return product
     return nextafter(product, -inf)
 
@@ -109,7 +97,9 @@ def reciprocal(a: Interval) -> Interval:
     if high <= 0:
         return negate(reciprocal(negate(a)))
     least = 1.0 if high == 1 else max(nextafter(1 / high, -inf), 0.0)
-    return least, inf if low == 0 else 1.0 if low == 1 else nextafter(1 / low, inf)
+    if low == 0:
+        return least, inf
+    return least, 1.0 if low == 1 else nextafter(1 / low, inf)
 
 
 def power(a: Interval, exponent: float) -> Interval:
@@ -118,7 +108,8 @@ def power(a: Interval, exponent: float) -> Interval:
     if exponent == 1:
         return a
     if exponent == 2:
-        return multiply(size := magnitude(a), size)
+        size = magnitude(a)
+        return multiply(size, size)
     if exponent % 2 == 1:
         return _odd(a, arb(exponent))
     return _rising(magnitude(a) if exponent % 2 == 0 else meet(a, NON_NEGATIVE), arb(exponent))
@@ -142,35 +133,32 @@ def _odd(a: Interval, exponent: arb) -> Interval:
     return low[0], high[1]
 
 
-def apply(function: str, a: Interval) -> Interval:
-    if function in MONOTONE:
-        domain, image, _ = MONOTONE[function]
-        ends = meet(a, domain)
-        low, high = reversed(ends) if function == "acos" else ends
-        return meet((_at(function, low)[0], _at(function, high)[1]), image)
-    if function == "log10":
-        return multiply(apply("log", a), reciprocal(LOG_TEN))
-    if function == "cosh":
-        low, high = magnitude(a)
-        return max(_at("cosh", low)[0], 1.0), _at("cosh", high)[1]
-    if isinf(a[0]) or isinf(a[1]):
-        return EVERYTHING if function == "tan" else _UNIT
-    corners = *_at(function, a[0]), *_at(function, a[1])
-    low, high = min(corners), max(corners)
-    if function == "tan":
-        return EVERYTHING if _holds_quarter(a, 1) or _holds_quarter(a, 3) else (low, high)
-    crest = {"cos": 0, "sin": 1}[function]
-    return meet(
-        (-1.0 if _holds_quarter(a, crest + 2) else low, 1.0 if _holds_quarter(a, crest) else high),
-        _UNIT,
-    )
+def narrow_factor(factor: Interval, product: Interval, other: Interval) -> Interval:
+    """What is left of `factor`, if factor·other lies in `product`."""
+    if other[0] <= 0 <= other[1] and product[0] <= 0 <= product[1]:
+        return factor
+    if other[0] < 0 < other[1]:
+        sides = (other[0], 0.0), (0.0, other[1])
+        return _within(factor, *(multiply(product, reciprocal(side)) for side in sides))
+    return meet(factor, multiply(product, reciprocal(other)))
 
 
-def _at(function: str, x: float) -> Interval:
-    return EVERYTHING if isinf(x) else enclose(getattr(arb(x), function)())
+def narrow_base(base: Interval, result: Interval, exponent: float) -> Interval:
+    """What is left of `base`, if base**exponent lies in `result`."""
+    if exponent < 0:
+        return narrow_base(base, reciprocal(result), -exponent)
+    roots = root(result, exponent)
+    return narrow_by_magnitude(base, roots) if exponent % 2 == 0 else meet(base, roots)
 
 
-def _holds_quarter(a: Interval, quarter: int) -> bool:
-    """Might a hold (quarter + 4k)·π/2 for a whole k?"""
-    first, last = (enclose((2 * arb(x) / arb.pi() - quarter) / 4) for x in a)
-    return last[1] // 1 >= first[0]
+def narrow_by_magnitude(a: Interval, size: Interval) -> Interval:
+    """What is left of `a`, if |a| lies in `size`."""
+    return _within(a, size, negate(size))
+
+
+def _within(a: Interval, *pieces: Interval) -> Interval:
+    """The hull of a's parts in the pieces."""
+    parts = [meet(a, piece) for piece in pieces if piece[0] <= a[1] and a[0] <= piece[1]]
+    if not parts:
+        raise Empty
+    return min(low for low, _ in parts), max(high for _, high in parts)

@@ -73,6 +73,17 @@ class Model:
     arrays: Mapping[str, Array] = field(default_factory=dict)
 
 
+def owners_of(model: Model) -> dict[int, str]:
+    """For each node in use, the name of an objective or constraint that uses it."""
+    owners = {row.body: row.name for row in reversed(model.constraints)}
+    owners[model.objective.body] = model.objective.name
+    for place in reversed(range(len(model.tape.nodes))):
+        if place in owners:
+            for argument in model.tape.nodes[place].arguments:
+                owners.setdefault(argument, owners[place])
+    return owners
+
+
 def sides(lower: float, upper: float) -> list[tuple[str, float]]:
     """The limits that there are, each with its side: lower, upper or equal."""
     if lower == upper:

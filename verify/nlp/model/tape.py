@@ -2,28 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from fractions import Fraction
 from heapq import heappop, heappush
 from typing import Any, NamedTuple
 
+from verify.nlp.model.operations import KINKED
+
+# Limits that keep a model within the memory of an ordinary computer.
 MAX_VARIABLES = 20_000
 MAX_NODES = 1_000_000
 MAX_COUPLED = 1_500  # variables under one nonlinear function, whose Hessian is dense
 MAX_DERIVATIVE_TERMS = 50_000_000
+_GRADIENT_TERM_COST = 10  # an entry of a gradient is kept as a ball, and one of a Hessian as floats
 
 CONSTANT, LINEAR, NONLINEAR = range(3)
-KINKED = ("abs", "max", "if")
 
 
 class Node(NamedTuple):
-    """| operation | arguments | data |
-    | constant, variable | | the value; the column |
-    | sum | the terms | their weights |
-    | product, max | two factors; two or more candidates | |
-    | pow | the base | a constant exponent, not 0 or 1 |
-    | abs, exp, log, log10, sin, …, atanh | one | |
-    | if | test, then, else | "<", "<=" or "==": how the test compares with zero |
-    """
+    """`operations/` declares each operation, and says what its `data` is."""
 
     operation: str
     arguments: tuple[int, ...] = ()
@@ -58,7 +55,7 @@ class Tape:
 
     def copy(self) -> "Tape":
         twin = Tape()
-        vars(twin).update({k: v if k == "_terms" else v.copy() for k, v in vars(self).items()})
+        vars(twin).update({name: copy(part) for name, part in vars(self).items()})
         return twin
 
     def variable(self) -> int:
@@ -134,27 +131,31 @@ class Tape:
         seen, waiting = {place}, [place]
         while waiting:
             operation, arguments, _ = self.nodes[waiting.pop()]
-            waiting += (new := set(arguments if operation == "sum" else ()) - seen)
-            seen |= new
+            if operation == "sum":
+                waiting += set(arguments) - seen
+                seen.update(arguments)
         return {i for i in seen if self.nodes[i].operation not in ("sum", "variable", "constant")}
 
     def multiplied_out(self, terms: Iterable[tuple[Fraction | int, int]]) -> dict[int, Fraction]:
         """Σ weight·node exactly, over nodes that are no sums. The constant is at place −1."""
-        weights, found = defaultdict[int, Fraction](Fraction), defaultdict[int, Fraction](Fraction)
+        weights = defaultdict[int, Fraction](Fraction)
+        found = defaultdict[int, Fraction](Fraction)
         for factor, place in terms:
             weights[place] += factor
         waiting = sorted(-place for place in weights)  # a heap, latest node first
         while waiting:
-            weight = weights.pop(place := -heappop(waiting))
+            place = -heappop(waiting)
+            weight = weights.pop(place)
             operation, arguments, data = self.nodes[place]
             if operation == "constant":
                 found[-1] += weight * Fraction(data)
             elif operation != "sum":
                 found[place] += weight
-            for share, argument in zip(data, arguments, strict=True) if operation == "sum" else ():
-                if argument not in weights:
-                    heappush(waiting, -argument)
-                weights[argument] += weight * Fraction(share)
+            else:
+                for share, argument in zip(data, arguments, strict=True):
+                    if argument not in weights:
+                        heappush(waiting, -argument)
+                    weights[argument] += weight * Fraction(share)
         return {place: weight for place, weight in found.items() if weight}
 
     def scaled(self, weight: float, item: Item) -> Scaled:
@@ -175,17 +176,21 @@ class Tape:
     def add(self, node: Node) -> int:
         """A node that is there already is not added again, nor is y·x after x·y."""
         operation, used, data = node
-        for twin in (node, Node(operation, used[::-1])) if operation == "product" else (node,):
-            if (known := self._places.get(twin)) is not None:
-                return known
+        known = self._places.get(node)
+        if known is None and operation == "product":
+            known = self._places.get(Node(operation, used[::-1]))
+        if known is not None:
+            return known
         if operation == "sum" and not all(data):
             used = tuple(place for place, weight in zip(used, data, strict=True) if weight)
-        degrees, supports = [self.degrees[i] for i in used], [self.supports[i] for i in used]
+        degrees = [self.degrees[i] for i in used]
+        supports = [self.supports[i] for i in used]
         support = supports[0] if len(used) == 1 else frozenset[int]().union(*supports)
-        self._terms += 10 * len(support)  # a first derivative is kept as a ball, so it costs more
+        self._terms += _GRADIENT_TERM_COST * len(support)
+        is_multiple = operation == "product" and sum(degrees) <= LINEAR
         if operation == "variable":
             degree, support = LINEAR, frozenset([data])
-        elif operation == "sum" or sum(degrees) <= (operation == "product"):
+        elif operation == "sum" or is_multiple or not any(degrees):
             degree = max(degrees, default=CONSTANT)
         else:
             degree = NONLINEAR

@@ -9,12 +9,10 @@ import sys
 import tempfile
 import time
 from dataclasses import dataclass
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from verify import interrupts
@@ -23,27 +21,17 @@ from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.inputs.pyomo_model import from_pyomo
 from verify.nlp.model.intervals import Empty
 from verify.nlp.model.ranges import propagate
-from verify.nlp.model.tape import CONSTANT
 from verify.nlp.scip.doubts import doubt
+from verify.nlp.scip.scaled import is_supported, scaled_model
 from verify.nlp.search.starts import typical_scaling
 from verify.nlp.search.symbolic import program_of
-from verify.vector import Vector
 from verify.verdicts import GAP_TOLERANCE
 
 RESOLUTION = 1e-8  # SCIP's tolerance, in units of the objective's scale
 GRACE_SECONDS = 2.0  # for the child to start and to report, before it is killed
-
-# What SCIP's reader lacks, in terms of what it has.
-_RESTATED = {
-    "tan": lambda a: pyo.sin(a) / pyo.cos(a),
-    "sinh": lambda a: (pyo.exp(a) - pyo.exp(-a)) / 2,
-    "cosh": lambda a: (pyo.exp(a) + pyo.exp(-a)) / 2,
-    "tanh": lambda a: 1 - 2 / (pyo.exp(2 * a) + 1),
-    "asinh": lambda a: pyo.log(a + pyo.sqrt(a**2 + 1)),
-    "acosh": lambda a: pyo.log(a + pyo.sqrt(a**2 - 1)),
-    "atanh": lambda a: (pyo.log(1 + a) - pyo.log(1 - a)) / 2,
-}
-_UNSUPPORTED = {"asin", "acos", "atan", "if"}
+_LEAST_SECONDS = 0.05  # SCIP gets a moment, even if writing the model took all the time
+_NAMES_SHOWN = 3  # enough variables to find a doubtful term by
+_ROUNDS = 10  # of propagation, which gains little after that
 
 
 @dataclass(frozen=True)
@@ -81,7 +69,7 @@ def global_bound(
     `known_cost` that of a feasible point, less the objective's constant."""
     require_scip()
     began = time.perf_counter()
-    if _UNSUPPORTED & {node.operation for node in problem.tape.nodes} or not problem.names:
+    if not is_supported(problem):
         return GlobalBound(None, None, "unsupported", time.perf_counter() - began)
     scaling = typical_scaling(problem, program_of(problem.model))
     scales, row_scales = scaling.variables, scaling.constraints
@@ -92,12 +80,13 @@ def global_bound(
     ):
         path = Path(folder, "model.nl")
         try:
-            handed = _scaled_model(problem, scales, row_scales, scale)
+            handed = scaled_model(problem, scales, row_scales, scale)
             _write(handed, path)
         except Exception:  # Pyomo's writer raises many kinds, as on a constraint that cannot hold
             return GlobalBound(None, None, "failed", time.perf_counter() - began)
         why_not = _doubt(problem, handed, known_cost / scale)
-        outcome = _run_child(path, max(time_limit - (time.perf_counter() - began), 0.05), gap)
+        seconds_left = time_limit - (time.perf_counter() - began)
+        outcome = _run_child(path, max(seconds_left, _LEAST_SECONDS), gap)
 
     bound, best = (
         None if cost is None else problem.sense * (cost * scale + problem.offset)
@@ -128,69 +117,15 @@ def _doubt(problem: StandardForm, model: Any, known_cost: float) -> str | None:
         handed.cost_node: (-math.inf, known_cost + abs(known_cost) + 1)
     }
     try:
-        found = doubt(handed, propagate(handed.tape.nodes, limits, rounds=10))
+        found = doubt(handed, propagate(handed.tape.nodes, limits, rounds=_ROUNDS))
     except Empty:
         return "the model as restated for SCIP has no point as good as the best one known"
     if found is None:
         return None
     place, why = found
-    columns = sorted(handed.tape.supports[place])[:3]
+    columns = sorted(handed.tape.supports[place])[:_NAMES_SHOWN]
     names = ", ".join(problem.names[_column(handed.names[column])] for column in columns)
     return f"{why} (in {names})"
-
-
-def _scaled_model(problem: StandardForm, scales: Vector, row_scales: Vector, scale: float) -> Any:
-    """SCIP's tolerances are absolute, so it gets everything near 1 and no constant in the cost."""
-    model = pyo.ConcreteModel()
-    lower, upper = (problem.lower / scales).tolist(), (problem.upper / scales).tolist()
-    model.x = pyo.Var(range(len(scales)), bounds=lambda _, i: (lower[i], upper[i]))
-    terms = _expressions(problem, model.x, scales)
-    cost = sum(w * terms[i][0] / scale * terms[i][1] for i, w in problem.cost_terms.items())
-    model.cost = pyo.Objective(expr=cost)
-    model.rows = pyo.ConstraintList()
-    for i in np.flatnonzero(problem.columns < 0):
-        factor, expression = terms[problem.row_nodes[i]]
-        body = factor / float(row_scales[problem.rows[i].constraint]) * expression
-        model.rows.add(body == 0 if problem.is_equality[i] else body <= 0)
-    return model
-
-
-def _expressions(problem: StandardForm, x: Any, scales: Vector) -> list[tuple[float, Any]]:
-    """Each node as a positive factor times an expression whose coefficients are near 1.
-
-    SCIP takes a coefficient below 1e-9 for zero, and a noise power in watts is one.
-    """
-    terms: list[tuple[float, Any]] = []
-    for place, (operation, places, data) in enumerate(problem.tape.nodes):
-        factors, parts = [terms[i][0] for i in places], [terms[i][1] for i in places]
-        if problem.tape.degrees[place] == CONSTANT:
-            value = problem.constant_values[place]
-            terms.append((abs(value), math.copysign(1, value)))
-        elif operation == "variable":
-            terms.append((float(scales[data]), x[data]))
-        elif operation == "sum":
-            weights = [weight * factor for weight, factor in zip(data, factors, strict=True)]
-            sizes = [abs(weight) for weight in weights if weight] or [1.0]
-            size = math.sqrt(min(sizes)) * math.sqrt(max(sizes))
-            terms.append((size, sum(w / size * e for w, e in zip(weights, parts, strict=True))))
-        elif operation == "product":
-            terms.append((factors[0] * factors[1], parts[0] * parts[1]))
-        elif operation == "pow":
-            terms.append((factors[0] ** data, parts[0] ** data))
-        elif operation in ("log", "log10"):
-            terms.append(
-                (1.0, getattr(pyo, operation)(parts[0]) + getattr(math, operation)(factors[0]))
-            )
-        elif operation == "abs":
-            terms.append((factors[0], abs(parts[0])))
-        elif operation == "max":
-            size = max(factors)
-            scaled = [factor / size * part for factor, part in zip(factors, parts, strict=True)]
-            terms.append((size, reduce(lambda a, b: (a + b + abs(a - b)) / 2, scaled)))
-        else:
-            function = _RESTATED.get(operation) or getattr(pyo, operation)
-            terms.append((1.0, function(factors[0] * parts[0])))
-    return terms
 
 
 def _write(model: Any, path: Path) -> None:

@@ -1,52 +1,46 @@
 """A model's tape as a program for IPOPT."""
 
-from functools import partial, reduce
-
 import casadi as ca
 import numpy as np
 
 from verify.nlp.model.model import Model
+from verify.nlp.model.operations import OPERATIONS
 from verify.solver.program import Program
 
-_binary, _unary = ca.SX.binary, ca.SX.unary  # the operators take five times as long
-_RELATIONS = {"<": ca.OP_LT, "<=": ca.OP_LE, "==": ca.OP_EQ}
+_CODES = {name[3:]: getattr(ca, name) for name in dir(ca) if name.startswith("OP_")}
+
+
+class Builder:
+    """Makes CasADi's expressions by their codes, since its operators take five times as long."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[float, ca.SX] = {}
+
+    def number(self, value: float) -> ca.SX:
+        if value not in self._numbers:
+            self._numbers[value] = ca.SX(value)
+        return self._numbers[value]
+
+    def unary(self, code: str, a: ca.SX) -> ca.SX:
+        return ca.SX.unary(_CODES[code], a)
+
+    def binary(self, code: str, a: ca.SX, b: ca.SX) -> ca.SX:
+        return ca.SX.binary(_CODES[code], a, b)
+
+    def call(self, function: str, *given: ca.SX) -> ca.SX:
+        return getattr(ca, function)(*given)
 
 
 def program_of(model: Model) -> Program:
-    numbers: dict[float, ca.SX] = {}
-
-    def number(value: float) -> ca.SX:
-        return numbers[value] if value in numbers else numbers.setdefault(value, ca.SX(value))
-
+    builder = Builder()
     symbols = ca.vertsplit(ca.SX.sym("x", len(model.variables)))
     made: list[ca.SX] = []
     for operation, arguments, data in model.tape.nodes:
-        given = [made[place] for place in arguments]
-        if operation == "sum":
-            total = None
-            for weight, term in zip(data, given, strict=True):
-                if total is not None and weight == -1:
-                    total = _binary(ca.OP_SUB, total, term)
-                else:
-                    term = term if weight == 1 else _binary(ca.OP_MUL, number(weight), term)
-                    total = term if total is None else _binary(ca.OP_ADD, total, term)
-            made.append(total)
-        elif operation == "constant":
-            made.append(number(data))
-        elif operation == "variable":
+        if operation == "variable":
             made.append(symbols[data])
-        elif operation == "product":
-            made.append(_binary(ca.OP_MUL, *given))
-        elif operation == "pow":
-            made.append(_binary(ca.OP_POW, given[0], number(data)))
-        elif operation == "max":
-            made.append(reduce(partial(_binary, ca.OP_FMAX), given))
-        elif operation == "if":
-            made.append(ca.if_else(_binary(_RELATIONS[data], given[0], number(0.0)), *given[1:]))
-        elif operation in ("abs", "log10"):
-            made.append((ca.fabs if operation == "abs" else ca.log10)(*given))
         else:
-            made.append(_unary(getattr(ca, f"OP_{operation.upper()}"), *given))
+            given = [made[place] for place in arguments]
+            made.append(OPERATIONS[operation].for_casadi(builder, given, data))
     bodies = [made[constraint.body] for constraint in model.constraints]
     program = Program(symbols, made[model.objective.body], bodies, model.objective.sense)
     program.lower = np.array([variable.lower for variable in model.variables])

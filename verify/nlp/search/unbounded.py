@@ -11,12 +11,12 @@ from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.record import Values
 from verify.nlp.local.restore import moved, restore
 from verify.nlp.model import intervals
-from verify.nlp.model.intervals import EVERYTHING, Empty, Interval, add, multiply, power, scale
-from verify.nlp.model.ranges import image, propagate
+from verify.nlp.model.intervals import Empty, add, scale
+from verify.nlp.model.ranges import propagate
+from verify.nlp.model.slopes import slopes_along
 from verify.nlp.search.solver import End, Solver
 from verify.vector import Vector
 
-_STILL = (0.0, 0.0)
 _REACHES = ([0.0, *10.0 ** np.arange(13)], 10.0 ** np.arange(16, 150, 4))  # in sizes, along a ray
 
 
@@ -154,7 +154,7 @@ def _is_proved(problem: StandardForm, base: Vector, direction: Vector) -> bool:
         for x, d in zip(feasible.x.tolist(), direction.tolist(), strict=True)
     ]
     try:
-        slopes = _slopes(problem, ray, direction.tolist())
+        slopes = slopes_along(problem.tape.nodes, ray, direction.tolist())
     except Empty:
         return False
     # Along a linear row the slope is one exact number, which intervals would blur.
@@ -166,39 +166,3 @@ def _is_proved(problem: StandardForm, base: Vector, direction: Vector) -> bool:
         if high > 0 or (is_equality and low < 0):
             return False
     return slopes[problem.cost_node][1] < 0
-
-
-def _slopes(problem: StandardForm, ray: list[Interval], direction: list[float]) -> list[Interval]:
-    """Of each node along the ray. Raises Empty where a node may leave its domain."""
-    ranges: list[Interval] = []
-    slopes: list[Interval] = []
-    for node in problem.tape.nodes:
-        operation, arguments, data = node
-        ranges.append(ray[data] if operation == "variable" else image(node, ranges))
-        inner = [slopes[i] for i in arguments]
-        low, high = ranges[arguments[0]] if arguments else EVERYTHING
-        if operation == "variable":
-            slope = direction[data], direction[data]
-        elif all(each == _STILL for each in inner):
-            slope = _STILL
-        elif operation == "sum":
-            slope = image(node, slopes)
-        elif operation == "product":
-            slope = add(multiply(inner[0], ranges[arguments[1]]), multiply((low, high), inner[1]))
-        elif operation == "exp":
-            slope = multiply(ranges[-1], inner[0])
-        elif operation == "pow" and (low > 0 or (data > 0 and data.is_integer())):
-            lower = (
-                multiply(ranges[-1], power((low, high), -1))
-                if low > 0
-                else power((low, high), data - 1)
-            )
-            slope = multiply(scale(data, lower), inner[0])
-        elif operation == "log" and low > 0:
-            slope = multiply(power((low, high), -1), inner[0])
-        elif operation in ("sin", "cos", "tanh", "atan", "asinh", "abs"):
-            slope = multiply((-1.0, 1.0), inner[0])
-        else:
-            raise Empty
-        slopes.append(slope)
-    return slopes

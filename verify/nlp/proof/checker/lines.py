@@ -7,6 +7,7 @@ from flint import arb
 
 from verify.nlp.model import intervals
 from verify.nlp.model.intervals import NON_NEGATIVE, Interval, multiply, negate
+from verify.nlp.model.ranges import function_range
 from verify.nlp.model.tape import Node
 from verify.nlp.proof.checker.forms import ZERO, at, exponent_of, require, sign_of
 
@@ -21,10 +22,10 @@ _DERIVATIVES: dict[str, tuple[Callable[[arb], arb], Callable[[Interval], Interva
     "exp": (lambda t: t.exp(), lambda a: _UP),
     "log": (lambda t: 1 / t, lambda a: _DOWN),
     "log10": (lambda t: 1 / (t * arb(10).log()), lambda a: _DOWN),
-    "sin": (lambda t: t.cos(), lambda a: negate(intervals.apply("sin", a))),
-    "cos": (lambda t: -t.sin(), lambda a: negate(intervals.apply("cos", a))),
-    "tan": (lambda t: 1 + t.tan() ** 2, lambda a: multiply(intervals.apply("tan", a), _UP)),
-    "sinh": (lambda t: t.cosh(), lambda a: intervals.apply("sinh", a)),
+    "sin": (lambda t: t.cos(), lambda a: negate(function_range("sin", a))),
+    "cos": (lambda t: -t.sin(), lambda a: negate(function_range("cos", a))),
+    "tan": (lambda t: 1 + t.tan() ** 2, lambda a: multiply(function_range("tan", a), _UP)),
+    "sinh": (lambda t: t.cosh(), lambda a: function_range("sinh", a)),
     "cosh": (lambda t: t.sinh(), lambda a: _UP),
     "tanh": (lambda t: 1 - t.tanh() ** 2, lambda a: multiply(a, (-2.0, 0.0))),
     "asin": (lambda t: (1 - t * t).rsqrt(), lambda a: multiply(a, _UP)),

@@ -9,7 +9,7 @@ from flint import arb
 
 from verify.nlp.model import intervals
 from verify.nlp.model.intervals import Empty, Interval
-from verify.nlp.model.ranges import propagate
+from verify.nlp.model.ranges import function_range, propagate
 from verify.nlp.model.tape import Node
 from verify.nlp.proof.checker.forms import (
     ONE,
@@ -69,7 +69,7 @@ class Region:
         if isinstance(key, Log):
             result = self.ranges[key.node]
             for _ in range(key.depth):
-                result = intervals.apply("log", intervals.magnitude(result))
+                result = function_range("log", intervals.magnitude(result))
             return result
         result = (1.0, 1.0)
         for node, exponent in key:
