@@ -3,9 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from verify.siblings import import_siblings
-
-import_siblings()
+from verify.siblings import import_siblings_for_a_program
 
 if TYPE_CHECKING:
     from models.inputs.loading import load_scenario
@@ -31,17 +29,22 @@ __all__ = [
 ]
 
 # Imported on first use, so that `recheck` and --help load no solver.
-_HOMES = {
-    "Certificate": "verify.paper.proof.certificate",
-    "RecheckResult": "verify.paper.proof.recheck",
+_SHARED_HOMES = {
     "InputError": "verify.errors",
     "S2flError": "verify.errors",
-    "load_scenario": "models.inputs.loading",
     "recheck": "verify.certificates",
+}
+_PAPER_HOMES = {
+    "Certificate": "verify.paper.proof.certificate",
+    "RecheckResult": "verify.paper.proof.recheck",
+    "load_scenario": "models.inputs.loading",
 }
 
 
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'verify' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES.get(name, "verify.paper.api")), name)
+    if name in _SHARED_HOMES:
+        return getattr(importlib.import_module(_SHARED_HOMES[name]), name)
+    import_siblings_for_a_program()
+    return getattr(importlib.import_module(_PAPER_HOMES.get(name, "verify.paper.api")), name)

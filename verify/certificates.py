@@ -1,16 +1,20 @@
 """Confirm a certificate of either wing: of the paper's problem, or of any model."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from verify.errors import InputError
 from verify.nlp.proof.checker.confirm import ModelRecheck
 from verify.nlp.proof.recheck import Certificate, content_of, recheck_content
-from verify.paper.proof import recheck as paper
+from verify.siblings import import_siblings_for_a_program
+
+if TYPE_CHECKING:
+    from verify.paper.proof.recheck import RecheckResult
 
 
 def recheck(
     certificate: Certificate, model: object = None, *, data: object = None
-) -> paper.RecheckResult | ModelRecheck:
+) -> "RecheckResult | ModelRecheck":
     """Confirm a certificate or its file. `confirmed` says if its claims hold, `reason` why not.
 
     A model's certificate must also be about `model`, if that is given.
@@ -23,6 +27,9 @@ def recheck(
             f"{source}: is a scenario's certificate, and holds no model to compare. "
             "Leave out --model and --data."
         )
+    import_siblings_for_a_program()
+    from verify.paper.proof import recheck as paper
+
     return paper.recheck(content if source == "certificate" else certificate)
 
 

@@ -13,6 +13,7 @@ from typing import Any
 
 from verify.errors import InputError, InputWarning
 from verify.output.files import to_json
+from verify.siblings import SIBLINGS, folder_of
 
 LIBRARIES = (
     "numpy",
@@ -41,12 +42,16 @@ def library_versions() -> dict[str, str]:
 @cache
 def code_fingerprint() -> str:
     """Changes with any source file of the three packages, or any numerical library."""
-    root = Path(__file__).parents[2]
+    folders = {name: folder_of(name) for name in SIBLINGS} | {"verify": Path(__file__).parents[1]}
+    # In a wheel the siblings lie inside verify. Named as in a clone, they give the same digest.
+    names: dict[Path, str] = {}
+    for package, folder in folders.items():
+        for path in folder.rglob("*.py"):
+            names.setdefault(path, f"{package}/{path.relative_to(folder).as_posix()}")
     fingerprint = hashlib.sha256(json.dumps(library_versions()).encode())
-    for package in ("models", "sca", "verify"):
-        for path in sorted((root / package).rglob("*.py"), key=Path.as_posix):
-            source = path.read_bytes().replace(b"\r\n", b"\n")
-            fingerprint.update(path.relative_to(root).as_posix().encode() + source)
+    for path in sorted(names, key=names.__getitem__):
+        source = path.read_bytes().replace(b"\r\n", b"\n")
+        fingerprint.update(names[path].encode() + source)
     return fingerprint.hexdigest()
 
 
