@@ -148,6 +148,8 @@ def _by_rows(sheet: Sheet) -> Pairs:
         or _is(_COUNTER, first[0])
         or _is(_INDEX, first[0])
         or any(_is(_VALUE, title) for title in first[1:])
+        # A first cell "level" alone may be a variable's name.
+        or (_is(_VALUE, first[0]) and any(_is(_NAME, title) for title in first[1:] if title))
     )
     header: list[Parsed] = []
     if has_header:
@@ -168,8 +170,9 @@ def _by_rows(sheet: Sheet) -> Pairs:
     repeats = Counter(line.cells[name_at] for line in lines)
     indexing = [
         at
-        for at, title in enumerate(header[:value_at])
-        if at not in (name_at, unit_at)
+        for at, title in enumerate(header)
+        if at not in (name_at, unit_at, value_at)
+        and (value_at is None or at < value_at or _is(_INDEX, title))
         and not re.fullmatch(r"(lower|upper|[lu]b\b).*", str(title).lower())
         and not (_is(_COUNTER, title) and len({line.cells[at] for line in lines}) == len(lines))
     ]
@@ -180,6 +183,8 @@ def _by_rows(sheet: Sheet) -> Pairs:
         unit = "" if is_missing(unit) or unit in ("1", "dimensionless") else unit
         if value_at is None:
             places = [at for at in range(name_at + 1, len(line.cells)) if at != unit_at]
+            if name_at == len(line.cells) - 1 == 1:  # a value, and then its name
+                places = [0]
             last = line.cells[places[-1]] if places else ""
             if len(places) > 1 and isinstance(last, str) and last and units.is_unit(last):
                 unit = line.cells[places.pop()]

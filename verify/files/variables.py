@@ -64,7 +64,7 @@ def settled(
 
     def score(pairs: Pairs) -> int:
         names = {name for name, value in pairs if value != []}
-        return sum(knows(name) or knows(_entry(name)[0]) for name in names)
+        return sum(knows(name) or knows(split_entry(name)[0]) for name in names)
 
     read = [(source, pairs) for source, pairs in content.found if isinstance(pairs, list)]
     scored = [(score(pairs), source, pairs) for source, pairs in read]
@@ -84,7 +84,8 @@ def settled(
     return Workspace(checked(mark_repeats(pairs), source, finite=False))
 
 
-def _entry(name: str) -> tuple[str, str]:
+def split_entry(name: str) -> tuple[str, str]:
+    """x[1] and x_1 as ("x", "1"). A name without an index has the label ""."""
     match = _ENTRY.fullmatch(name[:300])
     return (match[1], (match[2] or match[3]).strip(" '\"")) if match else (name, "")
 
@@ -95,7 +96,7 @@ def gathered(
     """x_1, x_2, … as one column x, where x is absent and `wanted("x", "x_1")` holds."""
     groups: dict[str, dict[Parsed, str]] = {}
     for key in values:
-        name, label = _entry(str(key))
+        name, label = split_entry(str(key))
         if label and name not in values and wanted(name, str(key)):
             groups.setdefault(name, {})[key] = label
     result = dict(values)

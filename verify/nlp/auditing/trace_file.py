@@ -12,13 +12,13 @@ import numpy as np
 from verify.errors import InputError
 from verify.files.cells import is_number
 from verify.files.text import decode, parse_mapping, quoted, read_bytes, warn
+from verify.files.value_tables import Column
 from verify.files.variables import (
     TableWorkspace,
     Workspace,
     gathered,
     listing,
     read_variables,
-    settled,
 )
 from verify.nlp.auditing.layout import Layout
 from verify.nlp.inputs.names import Names
@@ -83,8 +83,9 @@ def _iterates(model: Model, names: Names, content: Any, source: str) -> Iterates
                 f"({', '.join(wholes[:8])}). Put each entry's name in a first row or column."
             )
         content = {wholes[0]: numbers}
-    content = _renamed(settled(content, names.__contains__), names)
+    content = _renamed(names.settled(content), names)
     if series := _series(model, names, content):
+        _check_cells({name: value for name, (value, _) in series.items()}, source)
         return _sliced(series, source)
     inner = [
         item
@@ -138,6 +139,34 @@ def _series(model: Model, names: Names, content: Any) -> dict[str, tuple[Any, tu
         for key, value in content.items()
         if str(key) in names or key in numbered
     }
+
+
+def _check_cells(series: Mapping[str, Any], source: str) -> None:
+    """Name the slips of a spreadsheet as such: units, and empty cells."""
+    columns = {name: cells for name, cells in series.items() if isinstance(cells, Column)}
+    for name, cells in columns.items():
+        texts = [cell for cell in cells if _is_text(cell)]
+        is_text_above_numbers = len(cells) > 1 and texts == cells[:1]
+        if is_text_above_numbers or any(map(is_number, texts)):
+            raise InputError(
+                f"{source}, {name}: has a row of units, or a unit beside a number, at "
+                f"{quoted(texts[0])}. Remove the units, and give the numbers as the model has them."
+            )
+    longest = max(map(len, columns.values()), default=0)
+    for name, cells in columns.items():
+        # A column ends at its last value. One with a single value holds for every iterate.
+        is_short = len(cells) < longest and len(cells) != 1
+        padded = [*cells, None] if is_short else cells
+        if None in padded:
+            raise InputError(
+                f"{source}, {name}: has an empty cell, or NaN, at iterate {padded.index(None)}, "
+                "counted from 0. Fill it in, or remove that iterate."
+            )
+
+
+def _is_text(cell: object) -> bool:
+    """Text in brackets, such as [bit/s], has been read as a list."""
+    return any(map(_is_text, cell)) if isinstance(cell, list) else isinstance(cell, str)
 
 
 def _sliced(series: Mapping[str, tuple[Any, tuple[int, ...]]], source: str) -> Iterates:

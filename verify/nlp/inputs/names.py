@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
@@ -11,7 +12,15 @@ import numpy as np
 from verify.errors import InputError
 from verify.files.text import quoted, warn
 from verify.files.value_tables import Column
-from verify.files.variables import gathered, single
+from verify.files.variables import (
+    TableWorkspace,
+    Workspace,
+    gathered,
+    listing,
+    settled,
+    single,
+    split_entry,
+)
 from verify.nlp.inputs.ampl.labels import GuessedArray
 from verify.nlp.model.model import Array, Model
 
@@ -35,6 +44,9 @@ class Names:
         self._plain: dict[str, list[str]] = {}
         for name in self._exact:
             self._plain.setdefault(_plain(name), []).append(name)
+        self._caseless: dict[str, list[str]] = {}
+        for name in self._exact:
+            self._caseless.setdefault(_plain(name).casefold(), []).append(name)
 
     def __contains__(self, name: str) -> bool:
         return self._find(name) is not None
@@ -42,6 +54,40 @@ class Names:
     def is_part(self, name: str) -> bool:
         """Whether this is a variable, or a block that holds one."""
         return name in self or name in self._blocks
+
+    def settled(self, content: Mapping[Any, Any]) -> Mapping[Any, Any]:
+        """Of a table, the reading that names the model's variables, in any case of letters."""
+        if not isinstance(content, TableWorkspace):
+            return content
+        table = settled(content, lambda title: self._in_own_case(title) is not None)
+        # Beside a column p, a column P is something else, such as a budget.
+        exact = {split_entry(title)[0] for title in table if self._in_own_case(title) == title}
+        spelled = {title: self._in_own_case(title) or str(title) for title in table}
+        uses = Counter(spelled.values())
+        renamed = {
+            title: name
+            for title, name in spelled.items()
+            if name != title and uses[name] == 1 and split_entry(name)[0] not in exact
+        }
+        if renamed:
+            warn(
+                f"{self._source}: the titles {listing(renamed)} are read as "
+                f"{listing(dict.fromkeys(renamed.values(), 0))}, which differ only in case."
+            )
+        return Workspace({renamed.get(title, title): value for title, value in table.items()})
+
+    def _in_own_case(self, title: str) -> str | None:
+        """X[1] as x[1], and X_1 as x_1. None if it stands for no variable, or for several."""
+        stem = split_entry(title)[0]
+        if title in self:
+            return title
+        whole = self._caseless.get(_plain(title).casefold(), [])
+        if len(whole) == 1:
+            return whole[0]
+        if stem in self:
+            return title
+        stems = self._caseless.get(_plain(stem).casefold(), [])
+        return stems[0] + title.removeprefix(stem) if len(stems) == 1 else None
 
     def _find(self, name: str) -> str | None:
         if name in self._exact:

@@ -11,7 +11,7 @@ import numpy as np
 
 from verify.errors import InputError
 from verify.files.text import quoted, warn
-from verify.files.variables import Workspace, listing, read_variables, settled, without_labels
+from verify.files.variables import Workspace, listing, read_variables, without_labels
 from verify.nlp.inputs.names import Names, closest
 from verify.nlp.inputs.sol import read_sol
 from verify.nlp.model.model import ROUNDING, ConstantViolation, Eliminated, Model, outside_bounds
@@ -31,11 +31,9 @@ def point_vector(
         point = read_sol(path, model) if path.suffix.lower() == ".sol" else read_variables(path)
     if not isinstance(point, Mapping):
         raise InputError(f'{source}: is no mapping. Write {{"x[1]": 1.0, "y": 2.5}}.')
-    names, eliminated = (
-        Names(model, source),
-        {each.variable.name: each for each in model.eliminated},
-    )
-    point = _unwrapped(settled(point, names.__contains__), names, source)
+    names = Names(model, source)
+    eliminated = {each.variable.name: each for each in model.eliminated}
+    point = _unwrapped(names.settled(point), names, source)
     given: dict[str, float] = {}
     for name, entry in names.entries(point):
         if entry is None:  # as Pyomo leaves the variables that a model does not use

@@ -124,3 +124,31 @@ def test_no_scale_hides_what_is_wrong_with_the_last_iterate(build, cost, rows, l
     model = build(cost, [1, 1], rows, (0, 600))
     result = audit(model, trace={"x": [[4, 4], [4, 4], last]}, starts=1, time_limit=1)
     assert (result["runs"][0]["verdict"], result["passed"]) == (verdict, False)
+
+
+@pytest.mark.parametrize("titles", [["K", "X_1", "X_2", "T"], ["ITERATION", "X[1]", "X(2)", "t"]])
+@pytest.mark.parametrize("turned", [list, lambda rows: zip(*rows, strict=True)])
+def test_titles_in_upper_case(write, titles, turned):
+    path = write("t.csv", lines(turned([titles, *TABLE[1:]])))
+    with pytest.warns(InputWarning, match="differ only in case"):
+        assert np.array_equal(read_trace(load(model()), path), np.c_[X, T])
+
+
+def test_a_title_in_another_case_does_not_replace_the_exact_one(write):
+    rows = [["T", *TABLE[0][1:]], *TABLE[1:]]
+    assert np.array_equal(read_trace(load(model()), write("t.csv", lines(rows))), np.c_[X, T])
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([*TABLE[:2], [1, 1, "", 2], *TABLE[3:]], "x_2: has an empty cell.* iterate 1"),
+        ([*TABLE[:4], [3, 1, 1, ""]], "t: has an empty cell.* iterate 3"),
+        ([TABLE[0], ["", "W", "mW", "s"], *TABLE[1:]], "x_1: has a row of units"),
+        ([TABLE[0], ["-", "[furlong]", "furlong", "-"], *TABLE[1:]], "x_1: has a row of units"),
+        ([TABLE[0], ["", "", "", "(s)"], *TABLE[1:]], "t: has a row of units"),
+    ],
+)
+def test_the_slips_of_a_spreadsheet_are_named(write, rows, message):
+    with pytest.raises(InputError, match=message):
+        read_trace(load(model()), write("t.csv", lines(rows)))

@@ -123,3 +123,15 @@ def test_a_message_names_the_file(vector, tmp_path):
     (tmp_path / "p.json").write_text('{"y": 5}')
     with pytest.raises(InputError, match=r"p\.json: has no value for x\[0\]"):
         check_point(vector, str(tmp_path / "p.json"))
+
+
+@pytest.mark.parametrize("header", ["value;variable\n", "Value;Name\n", "level;var\n", ""])
+def test_the_values_may_stand_before_the_names(model, write, header):
+    rows = "".join(f"{value};{name}\n" for name, value in GOOD.items())
+    assert check_point(model, write("p.csv", header + rows))["values"] == GOOD
+
+
+def test_the_values_may_stand_before_the_names_and_indices(model, write):
+    rows = "4,m,2,b\n1,m,1,a\n2,m,1,b\n3,m,2,a\n5,part.y,,\n"
+    path = write("p.csv", f"value,variable,index1,index2\n{rows}")
+    assert check_point(model, path)["values"] == GOOD
