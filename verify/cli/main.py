@@ -2,11 +2,12 @@
 
 import importlib
 import io
+import logging
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 from verify import interrupts, process
 from verify.errors import InputError, InputWarning, SolverError
@@ -63,12 +64,34 @@ def _run(arguments: Sequence[str] | None) -> int:
 
     try:
         options = build_parser().parse_args(arguments)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _showing_notes():
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = show_once
             return importlib.import_module(f"verify.cli.{options.command}").run(options)
     finally:
         sys.stdout.flush()  # a full disk shows only now
+
+
+class _NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say("note", record.getMessage())
+
+
+@contextmanager
+def _showing_notes() -> Iterator[None]:
+    """Show what the package logs, such as where in a script its model was taken."""
+    logger = logging.getLogger("verify")
+    handler = _NoteHandler()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False  # a user's file may set up logging too
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        logger.propagate = True
 
 
 def _own_up(error: Exception) -> None:

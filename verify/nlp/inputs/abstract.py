@@ -1,9 +1,6 @@
 """Give an AbstractModel its data."""
 
-import logging
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,6 +10,7 @@ from pyomo.core.base.block import BlockData
 
 from verify.errors import InputError
 from verify.files.text import decode, quoted, read_bytes, warn
+from verify.nlp.inputs.script.blame import without_logging
 
 
 def instance(model: Any, data: object, source: str = "the model") -> Any:
@@ -57,14 +55,3 @@ def _check_names(model: Any, given: set[str], where: str, source: str) -> None:
     for each in model.component_objects(pyo.Set, descend_into=False):
         if each.name not in given and (each.is_indexed() or each.isfinite()) and not len(each):
             warn(f"{where}: has nothing for the set {each.name}, which stays empty.")
-
-
-@contextmanager
-def without_logging() -> Iterator[None]:
-    """Pyomo logs an error before it raises it."""
-    before = logging.root.manager.disable
-    logging.disable(logging.ERROR)
-    try:
-        yield
-    finally:
-        logging.disable(before)

@@ -4,6 +4,7 @@ from typing import Any
 
 import pyomo.core as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.kernel.block import IBlock
 
 from verify.errors import InputError
 from verify.nlp.model.model import MAX_CONSTRAINTS
@@ -31,6 +32,11 @@ _UNDERSTOOD = {
 
 def require_supported(model: Any) -> Any:
     """Returns the one active objective."""
+    if isinstance(model, IBlock):
+        raise InputError(
+            "a model of pyomo.kernel cannot be read. Build it with pyomo.environ, or write it "
+            'with model.write("model.nl") and give that file.'
+        )
     if not isinstance(model, BlockData):
         raise InputError(f"a {type(model).__name__} is not a model. Give a Pyomo ConcreteModel.")
     if not model.is_constructed():
@@ -42,6 +48,11 @@ def require_supported(model: Any) -> Any:
         kind = component.ctype.__name__
         if kind == "ContinuousSet" and component.get_discretization_info():
             continue
+        if kind == "Suffix" and _declares_ordered_sets(component):
+            raise InputError(
+                f"{component.name}: this suffix declares special ordered sets (SOS), which cannot "
+                f"be checked. {_MENDS['SOSConstraint']}"
+            )
         if kind not in _UNDERSTOOD:
             mend = _MENDS.get(kind, "Restate it with variables and constraints.")
             raise InputError(f"{component.name}: a {kind} cannot be checked. {mend}")
@@ -56,3 +67,9 @@ def require_supported(model: Any) -> Any:
         mend = "Deactivate all but one." if objectives else "Add one, if only Objective(expr=0)."
         raise InputError(f"the model needs one active objective; it has: {found}. {mend}")
     return objectives[0]
+
+
+def _declares_ordered_sets(suffix: Any) -> bool:
+    """Solvers that read .nl files take each nonzero value of these for the number of a set."""
+    is_passed_on = suffix.local_name in ("sos", "sosno") and suffix.export_enabled()
+    return is_passed_on and any(suffix.values())

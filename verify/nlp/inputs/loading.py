@@ -46,6 +46,8 @@ def load(model: object, data: object = None) -> Model:
 
 def plain(model: Any, path: Path) -> Model:
     """The Pyomo model from a file, which a refusal names."""
+    if isinstance(model, Model):
+        return model
     from verify.nlp.inputs.pyomo_model import from_pyomo
 
     try:

@@ -74,7 +74,8 @@ class Names:
                 f"{self._source}: the titles {listing(renamed)} are read as "
                 f"{listing(dict.fromkeys(renamed.values(), 0))}, which differ only in case."
             )
-        return Workspace({renamed.get(title, title): value for title, value in table.items()})
+        titles = [renamed.get(title) or title for title in table]
+        return Workspace(zip(titles, table.values(), strict=True))
 
     def _in_own_case(self, title: str) -> str | None:
         """X[1] as x[1], and X_1 as x_1. None if it stands for no variable, or for several."""

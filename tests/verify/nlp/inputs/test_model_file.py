@@ -44,9 +44,9 @@ def test_the_file_may_have_a_package_called_models(centre, tmp_path, marker):
     (tmp_path / "models").mkdir()
     (tmp_path / "models" / marker).touch()
     (tmp_path / "models" / "errors.py").write_text("CENTRE = 7.5")
-    ours = sys.modules["models"]
+    ours = sys.modules.get("models")
     assert centre("from models.errors import CENTRE\nm = build(CENTRE)") == 7.5
-    assert sys.modules["models"] is ours
+    assert sys.modules.get("models") is ours
 
 
 @pytest.mark.parametrize(
@@ -65,6 +65,14 @@ def test_the_file_may_have_a_package_called_models(centre, tmp_path, marker):
             f"with ThreadPool(1) as pool: pool.map({SOLVE}, [build()])",
             "",
             "another thread or process",
+        ),
+        ("assert len('ab') == 3", "", r"line 7: AssertionError at `assert len\('ab'\) == 3`"),
+        (f"import pyomo.kernel as k\n{SOLVE}(k.block())", "", "pyomo.kernel cannot be read"),
+        ("import pyomo.kernel as k\nm = k.block()", "", "pyomo.kernel cannot be read"),
+        (
+            "m = build()\nm.sosno = pyo.Suffix(direction=pyo.Suffix.EXPORT)\nm.sosno[m.x] = 1",
+            "",
+            "sosno: this suffix declares special ordered sets",
         ),
         ("open('absent.csv')", "", "line 7: FileNotFoundError"),
         ("", ":biuld", "Did you mean build"),
@@ -104,6 +112,9 @@ def test_a_drive_letter_is_no_name():
         "s.config.stream_solver = True\nassert s.available()\ns.solve(build(2))",
         "from pyomo.contrib.solver.common.factory import SolverFactory\n"
         "SolverFactory('ipopt').solve(model=build(2))",
+        f"import shutil\nassert shutil.which('couenne')\n{SOLVE}(build(2))",
+        "s = pyo.SolverFactory('ipopt')\nassert s.version() >= (3, 13)\ns.solve(build(2))",
+        f"m = build(2)\nm.sosno = pyo.Suffix()\nm.sosno[m.x] = 1\n{SOLVE}(m)",
         "pyo.SolverManagerFactory('neos').solve(build(2), opt='knitro')",
     ],
 )
@@ -147,25 +158,78 @@ def test_of_several_solve_calls_the_first_is_taken_and_named(centre, source, mon
         (f"{SOLVE}(build(3))", ":build", 1),
         (f"def go(): {SOLVE}(build(3))", ":go", 3),
         (f"build.__defaults__ = None\n{MAIN} m = build(4)", "", 4),
-        # These run to their end without us, so the model is the one that they leave.
-        (f"m = build()\ntry: {SOLVE}(m)\nexcept Exception: pass\nm.x.value = 5", "", 5),
-        (
-            "s = pyo.SolverFactory('absent')\n"
-            "if s.available(False): s.solve(build())\nm = build(6)",
-            "",
-            6,
-        ),
-        (
-            "def least():\n    lp = pyo.ConcreteModel()\n    lp.y = pyo.Var(bounds=(7, 9))\n"
-            "    lp.cost = pyo.Objective(expr=lp.y)\n    pyo.SolverFactory('highs').solve(lp)\n"
-            "    return lp.y.value\nm = build(least())",
-            "",
-            7,
-        ),
     ],
 )
 def test_which_model_is_taken(centre, source, name, expected):
     assert centre(source, name) == expected
+
+
+@pytest.mark.parametrize("solver", ["highs", "appsi_highs", "absent"])
+@pytest.mark.parametrize(
+    ("source", "name"),
+    [
+        ("m = build(2)\nsolve(m)\nm.x.value = 5", ""),
+        ("m = build(2)\nsolve(m)\nm.x.value = 5", ":m"),
+        ("m = build(2)\ntry: solve(m)\nfinally: m.x.value = 5", ""),
+        ("m = build(2)\ntry: solve(m)\nexcept Exception: pass\nm.x.value = 5\nbuild()", ""),
+        ("def go():\n    solve(m := build(2))\n    m.x.value = build(5).x()\n    return m", ":go"),
+    ],
+)
+def test_a_change_after_the_last_solve_is_left_out(centre, solver, source, name):
+    with pytest.warns(InputWarning, match="line 8: the model is taken as it is at this solve call"):
+        assert centre(source.replace("solve(", _solve(solver)), name) == 2
+
+
+def _solve(solver):
+    return f"pyo.SolverFactory({solver!r}).solve("
+
+
+LEAST = """def least():
+    lp = pyo.ConcreteModel()
+    lp.y = pyo.Var(bounds=(7, 9), initialize=8)
+    lp.cost = pyo.Objective(expr=lp.y)
+    pyo.SolverFactory({!r}).solve(lp)
+    return lp.y.value
+m = build(least())
+"""
+
+
+@pytest.mark.parametrize(
+    ("rest", "where"),
+    [
+        ("", "from the top-level name m"),
+        (f"{SOLVE}(m)", "at the solve call on line 14"),
+        (f"{_solve('highs')}m)\nm.x.value = 5", "at the solve call on line 14"),
+    ],
+)
+def test_the_part_of_the_installed_solvers_is_said(centre, rest, where):
+    with pytest.warns(InputWarning, match=f"installed here, and the model is taken {where}"):
+        assert centre(LEAST.format("highs") + rest) == 7
+    with pytest.warns(InputWarning, match="line 11: the model is taken.*breaks off.*line 11"):
+        assert centre(LEAST.format("absent") + rest) == 8
+
+
+def test_a_test_for_a_solver_does_not_change_the_model_in_silence(centre):
+    source = (
+        "s = pyo.SolverFactory('absent')\nif s.available(False): s.solve(build(2))\n"
+        f"m = build(3)\n{_solve('highs')}m)"
+    )
+    with pytest.warns(InputWarning, match="installed here.*at the solve call on line 10"):
+        assert centre(source) == 3
+
+
+@pytest.mark.parametrize(
+    ("source", "where"),
+    [
+        ("", "from what build() returns"),
+        ("m = build()", "from the top-level name m"),
+        (f"def go():\n    {SOLVE}(build())\n{MAIN} go()", "at the solve call on line 8"),
+    ],
+)
+def test_a_command_says_where_the_model_was_taken(cli, write, source, where):
+    write("m.py", BOWL + source)
+    status, _, err = cli("nlp", "m.py", "--starts", 1, "--jobs", 1, "--format", "json")
+    assert (status, err) == (0, f"note: m.py: the model is taken {where}.\n")
 
 
 @pytest.mark.parametrize(

@@ -8,22 +8,27 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from types import CodeType
+from typing import NamedTuple
 
-from pyomo.core import Model
+from verify.nlp.inputs.script.library import Library
 
 STOP = "__stop_at_solve__"  # the name, in the file's namespace, of the exception that ends it
-_MAKES = {"ConcreteModel", "AbstractModel", "create_instance"}
-_CHANGES = {
-    *("Var", "Constraint", "ConstraintList", "Objective", "Block", "add", "add_component"),
-    *("del_component", "fix", "unfix", "free", "activate", "deactivate", "set_value", "setlb"),
-    *("setub", "store_values", "clone", "apply_to", "create_using"),
-}
 _LOOPS = (ast.For, ast.While, ast.ListComp, ast.DictComp, ast.SetComp, ast.GeneratorExp)
 
 
+class Rest(NamedTuple):
+    """What a file may still do after a solve call, going by its text."""
+
+    makes_a_model: bool
+    changes_a_model: bool
+    solves: bool
+
+
 class Outline:
-    def __init__(self, text: str | bytes, origin: str) -> None:
-        self.origin, self._tree = origin, ast.parse(text, origin)
+    def __init__(self, text: str | bytes, origin: str, library: Library) -> None:
+        self.origin = origin
+        self._library = library
+        self._tree = ast.parse(text, origin)
         self._nodes = list(ast.walk(self._tree))
         self._main = [each for each in self._tree.body if _is_main_block(each)]
         self.has_main = bool(self._main)
@@ -47,11 +52,7 @@ class Outline:
 
     def builders(self, namespace: Mapping[str, object]) -> list[str]:
         """The functions that return a model of their making, or else those that solve one."""
-        makers = _MAKES | {
-            name
-            for name, item in namespace.items()
-            if inspect.isclass(item) and issubclass(item, Model)
-        }
+        makers = self._makers(namespace)
         own = {
             each.name: each
             for each in self._tree.body
@@ -68,24 +69,28 @@ class Outline:
         ]
         return [name for name in returning if name not in solving] or returning or solving
 
-    def builds_after(self, lines: Sequence[int], namespace: Mapping[str, object]) -> bool:
-        """Whether what follows the calls on these lines may make or change a model."""
+    def may_use_solvers(self, namespace: Mapping[str, object]) -> bool:
+        """Whether it speaks of solving, or calls a file beside it that might."""
+        called = _called(self._nodes)
+        speaks_of_solving = any("solve" in name.lower() for name in called)
+        return speaks_of_solving or bool(called & self._imported(namespace))
+
+    def rest_after(self, lines: Sequence[int], namespace: Mapping[str, object]) -> Rest:
+        """`lines` are those that led to the solve call, outermost first."""
         later = self._after(lines)
-        if _called(later) & (_MAKES | _CHANGES | self._imported(namespace)):
-            return True
-        return any(  # m.price = 2, and m.price[1] = 2
-            isinstance(node, ast.Attribute | ast.Subscript)
-            and isinstance(node.ctx, ast.Store)
-            and ast.Attribute in (type(node), type(node.value))
-            for node in later
+        called = _called(later)
+        loops = [node for node in self._nodes if isinstance(node, _LOOPS)]
+        is_in_a_loop = any(_spans(loop, line) for loop in loops for line in lines)
+        calls_a_change = not called.isdisjoint(self._library.changing_calls)
+        return Rest(
+            makes_a_model=bool(called & (self._makers(namespace) | self._imported(namespace))),
+            changes_a_model=calls_a_change or any(map(_assigns_to_a_component, later)),
+            solves="solve" in called or is_in_a_loop,
         )
 
-    def solves_again(self, lines: Sequence[int]) -> bool:
-        return "solve" in _called(self._after(lines)) or any(
-            isinstance(node, _LOOPS) and _spans(node, line)
-            for node in self._nodes
-            for line in lines
-        )
+    def _makers(self, namespace: Mapping[str, object]) -> set[str]:
+        classes = [name for name, item in namespace.items() if self._library.is_model_class(item)]
+        return {*self._library.making_calls, *classes}
 
     def _after(self, lines: Sequence[int]) -> list[ast.AST]:
         """The rest of each function that is running, and the functions that this calls."""
@@ -144,6 +149,15 @@ def _statements(scope: ast.AST, line: int) -> Iterator[ast.stmt]:
             yield child
         elif not isinstance(child, ast.expr):
             yield from _statements(child, line)
+
+
+def _assigns_to_a_component(node: ast.AST) -> bool:
+    """As in m.price = 2, and m.price[1] = 2."""
+    return (
+        isinstance(node, ast.Attribute | ast.Subscript)
+        and isinstance(node.ctx, ast.Store)
+        and ast.Attribute in (type(node), type(node.value))
+    )
 
 
 def _spans(node: ast.stmt | ast.expr, line: int) -> bool:

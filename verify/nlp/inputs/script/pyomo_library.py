@@ -1,113 +1,186 @@
-"""Stand in for Pyomo's solvers while a user's file runs, and stop it at its first solve call."""
+"""Pyomo as a `Library`: its models, and its solvers replaced or watched.
 
-import os
+Classes are patched and not names, so it does not matter how the user's file imports them.
+"""
+
+import inspect
+import shutil
 import sys
-import threading
-import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, NamedTuple, NoReturn
+from pathlib import Path
+from typing import Any, NoReturn
 from unittest.mock import MagicMock, patch
 
 import pyomo.environ as pyo
 from pyomo.common.factory import Factory
 from pyomo.core.base.block import BlockData
+from pyomo.core.kernel.block import IBlock
 
-from verify.nlp.inputs.script.outline import STOP
+from verify.nlp.inputs.pyomo_model import from_pyomo
+from verify.nlp.inputs.script.library import Watcher
+from verify.nlp.model.model import Model
 
-
-class Stop(BaseException):
-    """No Exception, so that the file's own `except Exception` lets it pass."""
-
-
-class InWorker(RuntimeError):
-    """A Stop would kill the worker of a pool, which would then wait for ever."""
-
-
-class SolveCall(NamedTuple):
-    model: Any
-    places: list[tuple[str, int]]  # the file and line of each call that led here, outermost first
-    has_rivals: bool  # whether the file holds other models at this moment
+_LATEST_VERSION = (9999, 0, 0, 0)  # passes any check for a least version
+# Solvers that Pyomo runs, but does not register under the name of their program.
+_OTHER_PROGRAMS = {"bonmin", "clp", "couenne", "glpsol", "gurobi_cl", "knitro", "knitroampl"}
 
 
-class Solvers:
-    def __init__(self) -> None:
-        self.call: SolveCall | None = None
-        self.were_used = False
-        self._is_active, self._process, self._thread = False, os.getpid(), threading.get_ident()
-        self._instance: Any = None  # a persistent solver gets its model before the solve call
+class Pyomo:
+    making_calls = frozenset({"ConcreteModel", "AbstractModel", "create_instance"})
+    changing_calls = frozenset(
+        {
+            *("Var", "Constraint", "ConstraintList", "Objective", "Block", "add", "add_component"),
+            *("del_component", "fix", "unfix", "free", "activate", "deactivate", "set_value"),
+            *("setlb", "setub", "store_values", "clone", "apply_to", "create_using"),
+        }
+    )
+
+    def is_model_class(self, item: object) -> bool:
+        return inspect.isclass(item) and issubclass(item, pyo.Model)
+
+    def is_model(self, item: object) -> bool:
+        return _is_model(item)
+
+    def whole(self, model: Any) -> Any:
+        parent = model.parent if isinstance(model, IBlock) else model.parent_block()
+        return model if parent is None else self.whole(parent)
+
+    def has_data(self, model: Any) -> bool:
+        return isinstance(model, IBlock) or model.is_constructed()
+
+    def read(self, model: Any) -> Model:
+        return from_pyomo(model)
 
     @contextmanager
-    def standing_in(self) -> Iterator[None]:
-        """Classes are changed and not names, so it does not matter how a name was imported."""
-        replaced: dict[str, Any] = {
-            "solve": self._solve,
-            "set_instance": self._keep,
-            "available": self._yes,
-        }
-        with ExitStack() as stack:
-            for kind in Factory.__subclasses__():
-                if kind.__name__ != "SolverFactoryClass":
-                    continue
-                stack.enter_context(patch.object(kind, "__call__", self._stand_in))
-                if kind is type(pyo.SolverFactory):
-                    continue
-                # The solvers of the newer interfaces are often made without their factory.
-                factory = sys.modules[kind.__module__].SolverFactory
-                for solver in set(map(factory.get_class, factory)):
-                    stack.enter_context(patch.multiple(solver, create=True, **replaced))
-            managers = dict.fromkeys(pyo.SolverManagerFactory, self._stand_in)
-            stack.enter_context(patch.dict(pyo.SolverManagerFactory._cls, managers))
-            self._is_active = True
+    def stand_ins(self, stop: Callable[[Any], NoReturn]) -> Iterator[None]:
+        stand_ins = _StandIns(stop)
+        with ExitStack() as patches:
+            for factory in _factory_classes():
+                patches.enter_context(patch.object(factory, "__call__", stand_ins.make))
+            for solver in _newer_solver_classes():
+                patches.enter_context(patch.multiple(solver, create=True, **stand_ins.methods))
+            managers = dict.fromkeys(pyo.SolverManagerFactory, stand_ins.make)
+            patches.enter_context(patch.dict(pyo.SolverManagerFactory._cls, managers))
+            patches.enter_context(patch.object(shutil, "which", stand_ins.which))
             try:
                 yield
             finally:
-                self._is_active = False
+                stand_ins.is_active = False
 
-    def _stand_in(self, *_names: object, **_options: object) -> MagicMock:
-        """It takes any option, and is available."""
-        self.were_used = True
-        solver = MagicMock(solve=self._solve, queue=self._solve, set_instance=self._keep)
-        solver.available = solver.license_is_valid = self._yes
+    @contextmanager
+    def real_solvers(self, watcher: Watcher) -> Iterator[None]:
+        with ExitStack() as patches:
+            watched = _WatchedSolvers(watcher, patches)
+            for factory in _factory_classes():
+                watched.add_factory(factory)
+            for solver in _newer_solver_classes():
+                watched.add_solver(solver)
+            # Even to make the manager of NEOS would call its server.
+            patches.enter_context(patch.dict(pyo.SolverManagerFactory._cls, neos=_refuse_neos))
+            yield
+
+
+class _StandIns:
+    """Solvers that are available and take any option."""
+
+    def __init__(self, stop: Callable[[Any], NoReturn]) -> None:
+        self.is_active = True
+        self._stop = stop
+        self._real_which = shutil.which
+        self._instance: Any = None  # a persistent solver gets its model before the solve call
+        self.methods: dict[str, Any] = {
+            "solve": self._solve,
+            "set_instance": self._set_instance,
+            "available": _yes,
+            "license_is_valid": _yes,
+            "version": lambda *_solver: _LATEST_VERSION,
+        }
+
+    def make(self, *_names: object, **_options: object) -> MagicMock:
+        solver = MagicMock(queue=self._solve, **self.methods)
         solver.solve_all = lambda _solver, models, **_: self._solve(*models)
         solver.__enter__.return_value = solver
         return solver
 
-    def _yes(self, *_given: object, **_options: object) -> bool:
-        self.were_used = True
-        return True
+    def which(self, program: str, *more: Any, **options: Any) -> str | None:
+        """Scripts often look for their solver's program before they build anything."""
+        found = self._real_which(program, *more, **options)
+        name = Path(program).stem
+        is_solver = name in _OTHER_PROGRAMS or name in pyo.SolverFactory
+        return program if found is None and is_solver and self.is_active else found
 
-    def _keep(self, model: object, *_given: object, **_options: object) -> None:
+    def _set_instance(self, model: object, *_given: object, **_options: object) -> None:
         self._instance = model
 
     def _solve(self, *given: object, **options: object) -> NoReturn:
-        if not self._is_active:
+        if not self.is_active:
             raise RuntimeError("a solver must be made inside the function that uses it")
-        if (os.getpid(), threading.get_ident()) != (self._process, self._thread):
-            raise InWorker("no model is taken from a solve call in another thread or process")
-        self.were_used = True
-        offered = (*given, *options.values(), self._instance)
-        model = next((each for each in offered if isinstance(each, BlockData)), None)
+        model = _first_model([*given, *options.values(), self._instance])
         if model is None:
             raise TypeError("solve() is given no ConcreteModel")
-        frames = list(traceback.walk_stack(sys._getframe()))[::-1]
-        has_rivals = any(
-            isinstance(item, BlockData) and item.is_constructed() and item.model() is not model
-            for frame, _ in frames
-            if STOP in frame.f_globals
-            for item in frame.f_locals.values()
-        )
-        places = [(frame.f_code.co_filename, line) for frame, line in frames]
-        self.call = self.call or SolveCall(model, places, has_rivals)
-        raise Stop
+        self._stop(model)
 
 
-@contextmanager
-def without_neos() -> Iterator[None]:
-    """Even to make its manager would call the server."""
+class _WatchedSolvers:
+    """Real solvers, whose solve calls run within a watcher until `patches` is closed."""
 
-    def refuse(**_options: object) -> NoReturn:
-        raise RuntimeError("no model is sent to NEOS")
+    def __init__(self, watcher: Watcher, patches: ExitStack) -> None:
+        self._watcher = watcher
+        self._patches = patches
+        self._classes: set[type] = set()
 
-    with patch.dict(pyo.SolverManagerFactory._cls, neos=refuse):
-        yield
+    def add_factory(self, factory: Any) -> None:
+        real_call = factory.__call__
+
+        def call(*given: Any, **options: Any) -> Any:
+            solver = real_call(*given, **options)
+            self.add_solver(type(solver))
+            return solver
+
+        self._patches.enter_context(patch.object(factory, "__call__", call))
+
+    def add_solver(self, solver_class: Any) -> None:
+        if solver_class in self._classes or not hasattr(solver_class, "solve"):
+            return
+        self._classes.add(solver_class)
+        real_solve = solver_class.solve
+
+        def solve(solver: Any, *given: Any, **options: Any) -> Any:
+            # A persistent solver holds its model already.
+            model = _first_model([*given, *options.values(), vars(solver).get("_pyomo_model")])
+            if model is None:
+                return real_solve(solver, *given, **options)
+            with self._watcher(model):
+                return real_solve(solver, *given, **options)
+
+        self._patches.enter_context(patch.object(solver_class, "solve", solve))
+
+
+def _is_model(item: object) -> bool:
+    """A block of pyomo.kernel counts, so that it is found and then refused by name."""
+    return isinstance(item, BlockData | IBlock)
+
+
+def _first_model(items: Iterable[object]) -> Any:
+    return next(filter(_is_model, items), None)
+
+
+def _factory_classes() -> list[type]:
+    """The legacy factory of solvers, and those of the appsi and contrib interfaces."""
+    return [kind for kind in Factory.__subclasses__() if kind.__name__ == "SolverFactoryClass"]
+
+
+def _newer_solver_classes() -> set[type]:
+    """The solvers of appsi and contrib, which are often made without their factory."""
+    factories = [sys.modules[kind.__module__].SolverFactory for kind in _factory_classes()]
+    newer = [factory for factory in factories if factory is not pyo.SolverFactory]
+    return {factory.get_class(name) for factory in newer for name in factory}
+
+
+def _yes(*_given: object, **_options: object) -> bool:
+    return True
+
+
+def _refuse_neos(**_options: object) -> NoReturn:
+    raise RuntimeError("no model is sent to NEOS")
