@@ -11,6 +11,9 @@ import math
 from contextlib import suppress
 
 from verify.nlp.model.intervals import Empty
+from verify.nlp.model.operations import OPERATIONS
+from verify.nlp.model.operations.function import Function
+from verify.nlp.model.operations.operation import UNKNOWN
 from verify.nlp.model.tape import Node
 from verify.nlp.proof.checker.forms import ONE, Form, Key, Log, Rejected, nodes_in, sign_of
 from verify.nlp.proof.checker.region import Region
@@ -146,10 +149,12 @@ class Chains:
         if step.rule == "norm":
             squares = nodes_in(region.forms[node.arguments[0]])
             return self._by_sign([region.nodes[square].arguments[0] for square in squares])
-        if step.rule == "tangent" and node.operation in ("sin", "cos"):
-            return [(region.forms[node.arguments[0]], way) for way in _SIDES]
-        if step.rule == "tangent" and _turns_at_zero(node):
-            return self._by_sign(list(node.arguments))
+        if step.rule == "tangent" and _may_turn(node):
+            # Where the function rises, its tangent leaves the argument on the same side.
+            spans = [region.ranges[argument] for argument in node.arguments]
+            direction = OPERATIONS[node.operation].monotonicity(spans, node.data)[0]
+            ways = _SIDES if direction == UNKNOWN else (side * direction,)
+            return [(region.forms[node.arguments[0]], way) for way in ways]
         return []
 
     def _by_sign(self, arguments: list[int]) -> list[tuple[Form, int]]:
@@ -162,8 +167,11 @@ class Chains:
         ]
 
 
-def _turns_at_zero(node: Node) -> bool:
-    """Whether a function of one argument falls before zero, and rises after it."""
+def _may_turn(node: Node) -> bool:
+    """Whether a function of one argument may rise in one part of a range, and fall in another."""
+    operation = OPERATIONS[node.operation]
+    if isinstance(operation, Function):
+        return operation.direction == UNKNOWN
     if node.operation == "pow":
         return node.data > 0 and node.data % 2 == 0
-    return node.operation in ("abs", "cosh", "product")
+    return True

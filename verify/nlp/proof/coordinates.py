@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
+from verify.nlp.model.operations import OPERATIONS
 from verify.nlp.proof.checker.forms import Key, Log
-from verify.nlp.proof.checker.lines import LOGARITHMS
 from verify.nlp.proof.checker.region import Region
 
 # By column, how many logarithms are taken: 1 for ln|x|, and 2 for ln|ln x|. A variable that is
@@ -33,7 +33,7 @@ def under_logarithms(region: Region) -> set[int]:
     """The variables x for which the model has a logarithm of c·xᵉ."""
     columns = set()
     for node in region.nodes:
-        if node.operation in LOGARITHMS:
+        if OPERATIONS[node.operation].is_logarithm:
             _, factors = region.monomials[node.arguments[0]]
             if len(factors) == 1 and region.is_variable(factors[0][0]):
                 columns.add(factors[0][0])

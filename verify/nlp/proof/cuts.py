@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from verify.nlp.model.intervals import Interval
+from verify.nlp.model.operations import OPERATIONS
 from verify.nlp.proof.affine import Affine, Cut, affine_of, line
 from verify.nlp.proof.checker import lines
 from verify.nlp.proof.checker.forms import ONE, Rejected, nodes_in, sign_of
@@ -53,7 +54,7 @@ class Cuts:
             with suppress(Rejected):
                 divided = affine_of(ESTIMATES["divide"](region, place, 1, ()))
                 self._identities += [Cut("divide", place, side, (), divided) for side in (1, -1)]
-            if self.nodes[place].operation in lines.LOGARITHMS:
+            if OPERATIONS[self.nodes[place].operation].is_logarithm:
                 with suppress(Rejected):
                     self.log_ratios[place] = LogRatio(region, place)
         needed = self._needed_nodes()

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 
+from flint import arb
+
+from verify.nlp.model.operations import OPERATIONS
 from verify.nlp.proof.checker.region import Region
 
 
@@ -19,7 +22,7 @@ def values_at(region: Region, x: Sequence[float]) -> list[float]:
 
 def value_of(operation: str, given: list[float], data: object = None) -> float:
     """Of one operation, at its arguments' values. NaN outside its domain, or if it overflows."""
-    try:
+    try:  # arithmetic is most of any model, and several times faster in floats than in balls
         match operation, data:
             case "sum", tuple(weights):
                 return math.fsum(w * v for w, v in zip(weights, given, strict=True))
@@ -31,6 +34,8 @@ def value_of(operation: str, given: list[float], data: object = None) -> float:
                 return value
             case "max", _:
                 return max(given)
-        return abs(given[0]) if operation == "abs" else getattr(math, operation)(given[0])
     except (ValueError, OverflowError):
         return math.nan
+    balls = [arb(value) for value in given]
+    result = float(OPERATIONS[operation].value(balls, range(len(balls)), data))
+    return result if math.isfinite(result) else math.nan

@@ -6,8 +6,8 @@ not show that, and a logarithm may be taken only of what is nowhere zero.
 
 from collections.abc import Iterator, Sequence
 
+from verify.nlp.model.operations import OPERATIONS
 from verify.nlp.proof.checker.forms import Rejected
-from verify.nlp.proof.checker.lines import LOGARITHMS
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.underestimator import Step
 from verify.nlp.proof.coordinates import under_logarithms
@@ -46,7 +46,8 @@ def _ends_in_the_way(region: Region) -> Iterator[tuple[int, float]]:
         if region.ranges[column][1] == 1:
             yield column, 1.0
     # A product or a power is nonzero if its arguments are, so it needs no trial of its own.
-    for operations in (LOGARITHMS, ("variable",), ("sum",)):
+    logarithms = [name for name, operation in OPERATIONS.items() if operation.is_logarithm]
+    for operations in (logarithms, ("variable",), ("sum",)):
         for place, node in enumerate(region.nodes):
             ends_at_zero = node.operation in operations and 0 in region.ranges[place]
             if ends_at_zero and place not in region.nonzero:

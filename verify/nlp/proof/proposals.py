@@ -4,6 +4,7 @@ point. The order is that of preference. A proposal need not apply: the rule itse
 import math
 from collections.abc import Iterator
 
+from verify.nlp.model.operations import OPERATIONS
 from verify.nlp.proof.checker import lines
 from verify.nlp.proof.checker.forms import ONE, Key, Log, Term, nodes_in
 from verify.nlp.proof.checker.region import Region
@@ -64,7 +65,7 @@ class Proposals:
         if self.is_quadratic and all(map(self._is_affine, arguments)):
             yield Step("expand", place)
         yield from self._of_function(place, side, ONE)
-        if operation in lines.LOGARITHMS:
+        if OPERATIONS[operation].is_logarithm:
             yield Step("logs", place)
         if operation in ("product", "pow"):
             yield Step("divide", place)

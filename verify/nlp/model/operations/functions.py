@@ -19,7 +19,7 @@ from verify.nlp.model.intervals import (
     reciprocal,
 )
 from verify.nlp.model.operations.function import Function
-from verify.nlp.model.operations.operation import FALLS, RISES, Casadi, Factored, sign_over
+from verify.nlp.model.operations.operation import FALLS, RISES, UNKNOWN, Casadi, Factored, sign_over
 
 _QUARTER_TURN = 1.5707963267948968  # the float above π/2
 _LOG_TEN = enclose(arb(10).log())
@@ -140,6 +140,9 @@ class Tan(Function):
             return EVERYTHING
         at_ends = *self.at_end(a[0]), *self.at_end(a[1])
         return min(at_ends), max(at_ends)
+
+    def monotonicity(self, given: Sequence[Interval], data: None) -> list[int]:
+        return [RISES if self.is_defined(given, data) else UNKNOWN]
 
     def in_pyomo(self, pyomo: Any, a: Any) -> Any:
         return pyomo.sin(a) / pyomo.cos(a)
