@@ -11,7 +11,7 @@ from models.network import Network
 from verify.errors import InputError
 from verify.files.text import Parsed, quoted, warn
 from verify.files.units import fits, tidy, to_si
-from verify.files.variables import Workspace, gathered, listing, single, without_labels
+from verify.files.variables import Workspace, entries_as_arrays, listing, single, without_labels
 
 UNITS = {"eta": ""} | dict.fromkeys(PHASES, "s")
 UNITS |= dict(zip(PER_DEVICE, ("W", "W", "Hz", "Hz"), strict=True))
@@ -55,7 +55,7 @@ def find_variables(content: Mapping[str, Parsed], network: Network, source: str)
     point = _point(content, source)
     outside = {} if point is content else {k: v for k, v in content.items() if v is not point}
     named = {read_key(key)[0] for key in point if tidy(str(key)) not in ("B", "F")}
-    point = gathered(
+    point = entries_as_arrays(
         point, lambda name, key: read_key(name)[0] in UNITS.keys() - named and not read_key(key)[0]
     )
     names = {key: read_key(key)[0] for key in point}

@@ -31,7 +31,7 @@ from verify.errors import InputError
 from verify.files.text import Parsed, check_format, quoted, warn
 from verify.files.units import restate, to_si
 from verify.files.value_tables import Column
-from verify.files.variables import listing, read_variables, settled, single
+from verify.files.variables import best_reading, listing, read_variables, single
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ def load_allocation(
     scheme: Scheme | None = None,
 ) -> LoadedAllocation:
     """Read a file of any kind. The keywords choose among the points of a `compare` result."""
-    content = settled(read_variables(path), lambda key: read_key(key)[0] is not None)
+    content = best_reading(read_variables(path), lambda key: read_key(key)[0] is not None)
     return parse_allocation(
         content, network, access=access, method=method, draw=draw, scheme=scheme, source=str(path)
     )

@@ -14,7 +14,8 @@ class Archive:
     """Stated sizes may lie, so what counts is the bytes that are read."""
 
     def __init__(self, data: bytes, path: str | Path) -> None:
-        self._zip, self._path = zipfile.ZipFile(io.BytesIO(data)), path
+        self._zip = zipfile.ZipFile(io.BytesIO(data))
+        self._path = path
         self._bytes_left = MAX_UNPACKED_BYTES
 
     def namelist(self) -> list[str]:
@@ -31,18 +32,19 @@ class Archive:
     def stream(self, name: str) -> io.RawIOBase:
         if self._zip.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise zipfile.BadZipFile("zipfile cannot bound this method of compression")
-        member, spend = self._zip.open(name), self._spend
+        member = self._zip.open(name)
+        count_toward_limit = self._count_toward_limit
 
         class Counted(io.RawIOBase):
             def readinto(self, buffer: Any) -> int:
                 data = member.read(len(buffer))
-                spend(len(data))
+                count_toward_limit(len(data))
                 buffer[: len(data)] = data
                 return len(data)
 
         return Counted()
 
-    def _spend(self, count: int) -> None:
+    def _count_toward_limit(self, count: int) -> None:
         self._bytes_left -= count
         if self._bytes_left < 0:
             raise too_large_unpacked(self._path)

@@ -11,6 +11,7 @@ from verify.errors import InputError
 from verify.files.archives import Archive
 from verify.files.text import Parsed
 
+# A header may state any size. These bound the memory that a file can make us allocate.
 MAX_ARRAYS = 100_000
 MAX_VALUES = 2_000_000
 NPY_MARK = b"\x93NUMPY"
@@ -46,15 +47,17 @@ def too_many_values(path: str | Path) -> InputError:
 
 def read_npz(data: bytes, path: str | Path) -> list[tuple[str, Parsed]]:
     """Each array under its name. One that is pickled is never opened, and gives None."""
-    arrays, values_left = [], MAX_VALUES
+    arrays = []
+    values_left = MAX_VALUES
     try:
         archive = Archive(data, path)
         if len(archive.namelist()) > MAX_ARRAYS:
             raise too_many_values(path)
         for name in archive.namelist():
-            file = io.BytesIO(content := archive.read(name))
-            is_first = npy.read_magic(file) == (1, 0)
-            read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
+            content = archive.read(name)
+            file = io.BytesIO(content)
+            is_version_1 = npy.read_magic(file) == (1, 0)
+            read_header = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
             shape, _, dtype = read_header(file)
             array = None
             if not dtype.hasobject:

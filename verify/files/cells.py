@@ -10,7 +10,7 @@ from verify.errors import InputError
 from verify.files import units
 from verify.files.text import Parsed
 
-MAX_CELLS = 1_000_000
+MAX_CELLS = 1_000_000  # each becomes a Python object, so this bounds the memory and the time
 
 # As R, pandas, MATLAB, databases and people write that there is no value.
 _MISSING = {"", "na", "nan", "n/a", "n.a.", "<na>", "<missing>", "none", "null", "-", "--", "—"}

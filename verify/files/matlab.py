@@ -16,6 +16,9 @@ from verify.files.text import MAX_UNPACKED_BYTES, Parsed, too_large_unpacked
 from verify.limits import MAX_NESTING
 
 _HEADER_BYTES = 128
+_HDF_START = 512  # version 7.3 puts a header of this many bytes before an HDF5 file
+_TAG_BYTES = 8  # the type and size of an element; elements are padded to a multiple of it
+_SMALL_BYTES = 4  # so much data shares the tag, whose type and size then take 16 bits each
 _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
 # The codes of the MAT-file format, level 5: types of element, then classes of array.
 _MATRIX, _COMPRESSED = 14, 15
@@ -33,15 +36,15 @@ def parse_mat(data: bytes, path: str | Path) -> dict[str, Parsed]:
     from scipy.io import loadmat
 
     order = _BYTE_ORDERS.get(data[_HEADER_BYTES - 2 : _HEADER_BYTES])
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")) or data[512:516] == b"\x89HDF":
+    if data.startswith((b"MATLAB 7.3", b"\x89HDF")) or data.startswith(b"\x89HDF", _HDF_START):
         raise InputError(f"{path}: is a version 7.3 (HDF5) file, which is not read. {_SAVE_AGAIN}")
     # Version 4 has no header; it begins with a small integer, and has no nesting or compression.
     if order is None and b"\0" not in data[:4]:
         raise InputError(f"{path}: is not a binary MATLAB file. {_SAVE_AGAIN}")
     try:
-        vetted = _Vetter(path, order).file(data) if order else data
+        validated = _Validator(path, order).file(data) if order else data
         with warnings.catch_warnings(action="error", category=UserWarning):  # a name used twice
-            loaded = loadmat(io.BytesIO(vetted))
+            loaded = loadmat(io.BytesIO(validated))
         variables = {name: plain(value) for name, value in loaded.items() if name[:2] != "__"}
     except InputError:
         raise
@@ -52,15 +55,17 @@ def parse_mat(data: bytes, path: str | Path) -> dict[str, Parsed]:
     return variables
 
 
-class _Vetter:
+class _Validator:
     """Unpacks a level 5 file and walks it before SciPy does.
 
     SciPy believes every size and type code: a damaged one can exhaust memory or crash Python.
     """
 
     def __init__(self, path: str | Path, order: str) -> None:
-        self.path, self.order = path, order
-        self.bytes_left, self.arrays_left = MAX_UNPACKED_BYTES, MAX_ARRAYS
+        self.path = path
+        self.order = order
+        self.bytes_left = MAX_UNPACKED_BYTES
+        self.arrays_left = MAX_ARRAYS
         self.values_left = MAX_VALUES
 
     def file(self, data: bytes) -> bytes:
@@ -79,17 +84,21 @@ class _Vetter:
     def _elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
         while data:
             kind, size = struct.unpack_from(f"{self.order}II", data)
-            start = 8
-            if kind >> 16:  # up to four bytes share the tag's eight
-                kind, size, start = kind & 0xFFFF, kind >> 16, 4
+            start = _TAG_BYTES
+            is_small = bool(kind >> 16)
+            if is_small:
+                size, kind = divmod(kind, 2**16)
+                start = _TAG_BYTES - _SMALL_BYTES
             end = start + size
-            if end > len(data) or (start == 4 and size > 4):
+            if end > len(data) or (is_small and size > _SMALL_BYTES):
                 raise ValueError("an element runs past its end")
             yield kind, data[start:end]
-            data = data[end if kind == _COMPRESSED else end + -end % 8 :]
+            padding = 0 if kind == _COMPRESSED else -end % _TAG_BYTES
+            data = data[end + padding :]
 
     def _pack(self, kind: int, body: bytes | memoryview) -> bytes:
-        return struct.pack(f"{self.order}II", kind, len(body)) + body + bytes(-len(body) % 8)
+        padding = bytes(-len(body) % _TAG_BYTES)
+        return struct.pack(f"{self.order}II", kind, len(body)) + body + padding
 
     def _array(self, kind: int, body: memoryview, depth: int) -> bytes:
         """The array written again from its checked parts."""
@@ -130,11 +139,16 @@ class _Vetter:
 
     def _placeholder(self, name: bytes) -> bytes:
         """A complex zero, which `plain` leaves out, in place of an array that is not read."""
-        uint32, int32, int8, double, double_class = 6, 5, 1, 9, 6
+        uint32 = 6
+        int32 = 5
+        int8 = 1
+        double = 9
+        double_class = 6
         parts = [
             (uint32, struct.pack(f"{self.order}II", _COMPLEX_FLAG | double_class, 0)),
             (int32, struct.pack(f"{self.order}ii", 1, 1)),
             (int8, name),
-            *[(double, bytes(8))] * 2,
+            (double, bytes(8)),  # the real part
+            (double, bytes(8)),  # the imaginary part
         ]
         return self._pack(_MATRIX, b"".join(self._pack(*part) for part in parts))

@@ -13,10 +13,12 @@ from verify.files.archives import ZIP_MARK
 from verify.files.cells import MAX_CELLS, Line, filled_lines, is_number, too_many_cells
 from verify.files.text import Parsed, decode, quoted, read_bytes
 
-MAX_TITLE_ROWS = 50
+MAX_TITLE_ROWS = 50  # a header is sought among so many rows, which is a page of titles
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 # The search for a header leaves a sheet after this many cells, however few rows they make.
 _SEARCHED_CELLS = 50_000
+# A remark has a few delimiters by chance. With this many cells, it is taken for a row.
+_CELLS_OF_A_ROW = 4
 
 
 class Sheet(NamedTuple):
@@ -29,13 +31,17 @@ class Reading:
     """One sheet of a workbook, or a text split at one delimiter. At first only its top is read."""
 
     def __init__(self, source: str, lines: Iterator[Line], delimiter: str = "") -> None:
-        self.source, self.delimiter, self._rest = source, delimiter, lines
+        self.source = source
+        self.delimiter = delimiter
+        self._rest = lines
         self.merged: list[str] = []
         self.top: list[Line] = []
         rows = cells = 0
         for line in lines:
             self.top.append(line)
-            rows, cells = rows + (not line.is_marked), cells + len(line.cells)
+            cells += len(line.cells)
+            if not line.is_marked:
+                rows += 1
             if rows > MAX_TITLE_ROWS or cells > _SEARCHED_CELLS:
                 break
 
@@ -44,7 +50,9 @@ class Reading:
         lines = self.top[start:]
         for line in self._rest:
             lines.append(line)
-            if (enough := enough - (not line.is_marked)) <= 0:
+            if not line.is_marked:
+                enough -= 1
+            if enough <= 0:
                 break
         if self.merged:
             from verify.files.workbooks import spread_merged
@@ -60,7 +68,8 @@ def readings(data: bytes, path: str | Path) -> list[Reading]:
     if data.startswith(ZIP_MARK):
         from verify.files.workbooks import Workbook
 
-        book, sheets = Workbook(data, path), []
+        book = Workbook(data, path)
+        sheets = []
         for name in book.visible_sheets:
             merged: list[str] = []
             lines = filled_lines(book.lines(name, merged), path)
@@ -158,7 +167,9 @@ def _has_row_names(header: Line, rows: list[Line]) -> bool:
 
 def _check_alignment(line: Line, header: list[str], sheet: Sheet) -> None:
     """Refuse a row whose cells have slid into other columns, or that has swallowed the next."""
-    cells, delimiter, source = line.cells, sheet.delimiter, f"{sheet.source}, row {line.number}"
+    cells = line.cells
+    delimiter = sheet.delimiter
+    source = f"{sheet.source}, row {line.number}"
     if any("\n" in cell and cell.count(delimiter) >= len(header) - 1 > 0 for cell in cells):
         raise InputError(f"{source}: a quotation mark is never closed. Close it or remove it.")
     width = max(position for position, title in enumerate(header, 1) if title)
@@ -167,7 +178,7 @@ def _check_alignment(line: Line, header: list[str], sheet: Sheet) -> None:
         and (len(cells) > len(header) or any(cells[width:]))
         and any(re.fullmatch(r"-?\d+,\d+(e.\d+)?", ",".join(two), re.I) for two in pairwise(cells))
     )
-    if line.is_marked and len(line.filled) < min(4, width):
+    if line.is_marked and len(line.filled) < min(_CELLS_OF_A_ROW, width):
         return
     if any(cells[len(header) :]) or split_number or (delimiter == " " and len(cells) < width):
         raise InputError(

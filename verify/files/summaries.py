@@ -31,12 +31,23 @@ _AGGREGATE = re.compile(
     re.IGNORECASE,
 )
 _Statistic = Callable[[list[float]], float]
-_TELLING: dict[str, _Statistic] = {"mean": statistics.fmean, "sum": math.fsum}
+_AGGREGATES: dict[str, _Statistic] = {"mean": statistics.fmean, "sum": math.fsum}
 # An ordinary row can equal these, since they are often among the values themselves.
-_WEAK: dict[str, _Statistic] = {"median": statistics.median, "minimum": min, "maximum": max}
+_ORDER_STATISTICS: dict[str, _Statistic] = {
+    "median": statistics.median,
+    "minimum": min,
+    "maximum": max,
+}
 # Numbers alone raise a doubt if they would agree by chance less often than this.
 _COINCIDENCE = 1e-3
-_MOST_CANDIDATES = 20
+_MOST_CANDIDATES = 20  # rows tested for their labels; each test costs a pass over the table
+_LAST_ROWS = 3  # are always tested, since a sum, a mean and a deviation may close a table
+_FEWEST_OTHERS = 3  # rows that a summary needs; of two, any midpoint would be "the mean"
+_FEWEST_OTHERS_WITH_A_HINT = 2
+_COARSEST_ROUNDING = 1 / 20  # a number with one digit is not allowed to match half of all values
+_FLOAT_ERROR = 1e-12  # relative, of a sum of many rows
+_COPIED = 1e-3  # of the rounding: a median or an extreme is a copy of a value, and so exact
+_LONGEST_FORMULA = 60  # characters in a message
 
 
 class Entry(NamedTuple):
@@ -61,25 +72,27 @@ def sums_up_column(formula: str, position: int) -> bool:
 
 def find_summaries(entries: Sequence[Entry]) -> Iterator[SummaryRow]:
     mostly_labelled = 2 * sum(bool(entry.labels) for entry in entries) > len(entries)
-    tests_left = _MOST_CANDIDATES  # each costs a pass over the table
+    tests_left = _MOST_CANDIDATES
     for place in reversed(range(len(entries))):
         entry = entries[place]
         words = [_words(label) for label in entry.labels]
         likely = any(map(_LIKELY_LABEL.fullmatch, words))
         nameless = mostly_labelled and not entry.labels
         hinted = likely or nameless or any(map(_POSSIBLE_WORD.search, words))
-        at_an_end = place == 0 or place >= len(entries) - 3
+        at_an_end = place == 0 or place >= len(entries) - _LAST_ROWS
         statistic = None
-        if at_an_end or (hinted and (tests_left := tests_left - 1) >= 0):
+        if hinted and not at_an_end:
+            tests_left -= 1
+        if at_an_end or (hinted and tests_left >= 0):
             above, below = entries[:place], entries[place + 1 :]
             statistic = _statistic(entry, above, hinted) or _statistic(
                 entry, [*above, *below], hinted
             )
         if entry.formulas and (hinted or entry.formulas.keys() >= entry.numbers.keys()):
-            formula = next(iter(entry.formulas.values()))[:60]
+            formula = next(iter(entry.formulas.values()))[:_LONGEST_FORMULA]
             yield SummaryRow(place, f"it holds {formula}", likely or not entry.labels)
         elif statistic:
-            sure = likely or (nameless and statistic not in _WEAK)
+            sure = likely or (nameless and statistic not in _ORDER_STATISTICS)
             yield SummaryRow(place, f"it holds the {statistic} of other rows", sure)
         elif likely:
             sure = any(re.fullmatch(_SURE, label.casefold().strip(" :")) for label in entry.labels)
@@ -93,21 +106,26 @@ def _words(label: str) -> str:
 
 def _statistic(entry: Entry, others: Sequence[Entry], hinted: bool) -> str | None:
     """The statistic of the other rows that the entry equals in every column, to its digits."""
-    if len(others) < (2 if hinted else 3):
+    if len(others) < (_FEWEST_OTHERS_WITH_A_HINT if hinted else _FEWEST_OTHERS):
         return None
-    kinds = {name: [each] for name, each in (_TELLING | _WEAK if hinted else _TELLING).items()}
+    kinds = {
+        name: [each]
+        for name, each in (_AGGREGATES | _ORDER_STATISTICS if hinted else _AGGREGATES).items()
+    }
     if hinted:  # gains are averaged where rates are added up
-        kinds["mean or sum"] = list(_TELLING.values())
+        kinds["mean or sum"] = list(_AGGREGATES.values())
     for name, functions in kinds.items():
-        chance, varies = 1.0, False
+        chance = 1.0
+        varies = False
         for column, number in entry.numbers.items():
             values = [float(other.numbers[column]) for other in others if column in other.numbers]
             if not values:
                 continue
             digit = 10.0 ** int(number.normalize().as_tuple().exponent)
-            slack = min(digit / 2, abs(float(number)) / 20) + 1e-12 * abs(float(number))
+            size = abs(float(number))
+            slack = min(digit / 2, size * _COARSEST_ROUNDING) + _FLOAT_ERROR * size
             miss = min(abs(function(values) - float(number)) for function in functions)
-            if miss > (slack / 1e3 if name in _WEAK else slack):
+            if miss > (slack * _COPIED if name in _ORDER_STATISTICS else slack):
                 break
             spread = max(values) - min(values)
             varies |= spread > 0 or float(number) != values[0]

@@ -22,7 +22,7 @@ from verify.limits import MAX_FILE_BYTES, MAX_NESTING
 Parsed = Any  # what json, tomllib or another reader of files returned, before it is validated
 
 FORMAT = 1  # of the JSON that we write
-MAX_UNPACKED_BYTES = 2 * MAX_FILE_BYTES
+MAX_UNPACKED_BYTES = 2 * MAX_FILE_BYTES  # a small archive can unpack to gigabytes
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -44,10 +44,11 @@ _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _DEEP_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{MAX_NESTING}}}")
 _TOO_DEEP = f"is nested more than {MAX_NESTING} levels deep. Flatten it."
 _TOO_LONG = "holds an integer too large for floating point. Check its digits."
+_CONTEXT = 25  # characters quoted on each side of a syntax error
 _REPEATED = object()
 
 _brief = reprlib.Repr()
-_brief.maxstring = _brief.maxother = 70
+_brief.maxstring = _brief.maxother = 70  # characters, so that a quotation fits on a line
 
 
 def quoted(value: object) -> str:
@@ -154,7 +155,7 @@ def _parse_json(text: str, path: str | Path) -> Parsed:
     try:
         return json.loads(text, object_pairs_hook=mark_repeats)
     except json.JSONDecodeError as error:
-        near = quoted(text[max(error.pos - 25, 0) : error.pos + 25])
+        near = quoted(text[max(error.pos - _CONTEXT, 0) : error.pos + _CONTEXT])
         raise InputError(
             f"{path}, line {error.lineno}, column {error.colno}: not valid JSON near {near}: "
             f"{error.msg}. Use double quotes and decimal points, and no comments or final commas."

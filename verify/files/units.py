@@ -142,7 +142,8 @@ def restate(cell: object, decimal_mark: str, implied_unit: str) -> str:
     if isinstance(cell, str):
         number, written = split_quantity(cell, decimal_mark)
     else:
-        number, written = Decimal(repr(to_si(cell, ""))), ""
+        number = Decimal(repr(to_si(cell, "")))
+        written = ""
     padding = "0" if _EITHER_MARK.fullmatch(str(number).lstrip("-")) else ""
     return f"{number}{padding} {written or implied_unit}".strip()
 

@@ -10,6 +10,7 @@ The cells alone cannot always tell which it is, so both readings are given.
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from verify.errors import InputError
 from verify.files import units
@@ -23,6 +24,7 @@ _NAME = re.compile(r"|var(?:iable)?s?(?:[ _]?names?)?|names?|param(?:eter)?s?|ke
 _COUNTER = re.compile(r"|unnamed: 0|rows?|var1|\.\.\.1")
 _VALUE = re.compile(r"values?|val|level|solution|result|optimum|optimal(?:[ _]value)?")
 _INDEX = re.compile(r"(?:index|idx|level|dim)[ _]?\d*|(?:device|user|node)(?:[ _]?(?:name|id))?|id")
+_BOUND = re.compile(r"(lower|upper|[lu]b\b).*")
 _LIST = re.compile(r"(?:array\()?\[([^][]*)]\)?")
 
 
@@ -80,12 +82,14 @@ class _Cells:
         self._mark = decimal_mark(cells, sheet.delimiter.replace(" ", ","))
 
     def read(self, line: Line, at: int, unit: str = "") -> Parsed:
-        cell, look = line.cells[at] if at < len(line.cells) else "", line.look(at)
+        cell = line.cells[at] if at < len(line.cells) else ""
+        look = line.look(at)
         if isinstance(cell, str) and (listed := _LIST.fullmatch(cell)):
             items = re.split(r"[,;\s]+", re.sub(r"np\.float\d+\(|\)", "", listed[1]).strip())
             return [self._value(item, ".", unit, line) for item in items if item]
         if units.is_unit(look.unit):
-            cell, unit = cell / 1000**look.thousands, look.unit
+            cell = cell / 1000**look.thousands
+            unit = look.unit
         return self._value(cell, self._mark, unit, line)
 
     def _value(self, cell: object, mark: str, unit: str, line: Line) -> Parsed:
@@ -118,12 +122,14 @@ def _trimmed(values: list[Parsed], labels: list[list[str]]) -> Parsed:
 
 def _by_columns(sheet: Sheet) -> Pairs:
     sheet = under_header(sheet)
-    (header, *rows), cells = sheet.lines, _Cells(sheet)
-    beneath = [""] * len(header.cells)
+    (header, *rows) = sheet.lines
+    cells = _Cells(sheet)
+    column_units = [""] * len(header.cells)
     if rows and not any(map(is_number, rows[0].cells)):
         written = [str(cell).strip("()[]-–") for cell in rows[0].cells]
         if any(written) and all(units.is_unit(unit) for unit in written[1:] if unit):
-            beneath, rows = [unit * units.is_unit(unit) for unit in written], rows[1:]
+            column_units = [unit if units.is_unit(unit) else "" for unit in written]
+            rows = rows[1:]
     labelling = [
         at
         for at, title in enumerate(header.cells)
@@ -134,68 +140,97 @@ def _by_columns(sheet: Sheet) -> Pairs:
     labelling.sort(key=lambda at: _is(_COUNTER, header.cells[at]))
     labels = [[_label(row.cells[at]) for row in rows] for at in labelling]
     return [
-        (str(title), _trimmed([cells.read(row, at, beneath[at]) for row in rows], labels))
+        (str(title), _trimmed([cells.read(row, at, column_units[at]) for row in rows], labels))
         for at, title in enumerate(header.cells)
         if title != ""
     ]
 
 
+class _Roles(NamedTuple):
+    """The positions of the columns, in a table that has a row for each name."""
+
+    name: int
+    unit: int | None
+    value: int | None  # None if the values fill the rest of the row
+    indices: list[int]
+
+
 def _by_rows(sheet: Sheet) -> Pairs:
-    lines, cells = sheet.lines, _Cells(sheet)
-    first = lines[0].cells
-    has_header = (
-        _is(_NAME, first[0])
-        or _is(_COUNTER, first[0])
-        or _is(_INDEX, first[0])
-        or any(_is(_VALUE, title) for title in first[1:])
-        # A first cell "level" alone may be a variable's name.
-        or (_is(_VALUE, first[0]) and any(_is(_NAME, title) for title in first[1:] if title))
-    )
+    cells = _Cells(sheet)
+    lines = sheet.lines
     header: list[Parsed] = []
-    if has_header:
+    if _is_header(lines[0].cells):
         top, *lines = under_header(sheet).lines
         header = top.cells
-    texts = [
-        at
-        for at in range(min(len(line.cells) for line in lines) if lines else 0)
-        if not any(is_number(line.cells[at]) for line in lines)
-    ]
-    if not texts:
+    roles = _roles(header, lines)
+    if roles is None:
         return []
-    titled = [at for at in texts if header and header[at] != "" and _is(_NAME, header[at])]
-    # Beside "variable", a column "name" is the entry's.
-    name_at = min(titled or texts[:1], key=lambda at: not str(header[at:][:1]).lower().count("var"))
-    unit_at = next((at for at, t in enumerate(header) if str(t).lower() in ("unit", "units")), None)
-    value_at = next((at for at, title in enumerate(header) if _is(_VALUE, title)), None)
-    repeats = Counter(line.cells[name_at] for line in lines)
-    indexing = [
-        at
-        for at, title in enumerate(header)
-        if at not in (name_at, unit_at, value_at)
-        and (value_at is None or at < value_at or _is(_INDEX, title))
-        and not re.fullmatch(r"(lower|upper|[lu]b\b).*", str(title).lower())
-        and not (_is(_COUNTER, title) and len({line.cells[at] for line in lines}) == len(lines))
-    ]
+    repeats = Counter(line.cells[roles.name] for line in lines)
     pairs: Pairs = []
     for line in lines:
-        name = str(line.cells[name_at])
-        unit = "" if unit_at is None else str(line.cells[unit_at]).strip("()[]-–")
-        unit = "" if is_missing(unit) or unit in ("1", "dimensionless") else unit
-        if value_at is None:
-            places = [at for at in range(name_at + 1, len(line.cells)) if at != unit_at]
-            if name_at == len(line.cells) - 1 == 1:  # a value, and then its name
-                places = [0]
-            last = line.cells[places[-1]] if places else ""
-            if len(places) > 1 and isinstance(last, str) and last and units.is_unit(last):
-                unit = line.cells[places.pop()]
-            labels = [[_label(header[at]) for at in places]] if header else []
-            pairs.append((name, _trimmed([cells.read(line, at, unit) for at in places], labels)))
+        name = str(line.cells[roles.name])
+        unit = "" if roles.unit is None else _unit(line.cells[roles.unit])
+        if roles.value is None:
+            pairs.append((name, _rest_of_row(line, header, roles, cells, unit)))
             continue
         index = [
             _label(line.cells[at]).removesuffix(".0")
-            for at in indexing
+            for at in roles.indices
             if repeats[name] > 1 and not is_missing(line.cells[at])
         ]
         key = f"{name}[{','.join(index)}]" if index else name
-        pairs.append((key, _trimmed([cells.read(line, value_at, unit)], [])))
+        pairs.append((key, _trimmed([cells.read(line, roles.value, unit)], [])))
     return [(name, value) for name, value in pairs if name]
+
+
+def _is_header(row: list[Parsed]) -> bool:
+    first, *others = row
+    if any(_is(pattern, first) for pattern in (_NAME, _COUNTER, _INDEX)):
+        return True
+    if any(_is(_VALUE, title) for title in others):
+        return True
+    # A first cell "level" alone may be a variable's name.
+    return _is(_VALUE, first) and any(_is(_NAME, title) for title in others if title)
+
+
+def _roles(header: list[Parsed], lines: list[Line]) -> _Roles | None:
+    """None if no column can hold the names."""
+    width = min((len(line.cells) for line in lines), default=0)
+    texts = [at for at in range(width) if not any(is_number(line.cells[at]) for line in lines)]
+    if not texts:
+        return None
+    titles = [str(title).lower() for title in header]
+    titled = [at for at in texts if header and header[at] != "" and _is(_NAME, header[at])]
+    # Beside "variable", a column "name" is the entry's.
+    of_variables = [at for at in titled if "var" in titles[at]]
+    name = (of_variables or titled or texts)[0]
+    unit = next((at for at, title in enumerate(titles) if title in ("unit", "units")), None)
+    value = next((at for at, title in enumerate(header) if _is(_VALUE, title)), None)
+
+    def is_index(at: int) -> bool:
+        if at in (name, unit, value) or _BOUND.fullmatch(titles[at]):
+            return False
+        if _is(_COUNTER, header[at]) and len({line.cells[at] for line in lines}) == len(lines):
+            return False
+        return value is None or at < value or _is(_INDEX, header[at])
+
+    return _Roles(name, unit, value, list(filter(is_index, range(len(header)))))
+
+
+def _unit(cell: object) -> str:
+    unit = str(cell).strip("()[]-–")
+    return "" if is_missing(unit) or unit in ("1", "dimensionless") else unit
+
+
+def _rest_of_row(
+    line: Line, header: list[Parsed], roles: _Roles, cells: _Cells, unit: str
+) -> Parsed:
+    places = [at for at in range(roles.name + 1, len(line.cells)) if at != roles.unit]
+    if len(line.cells) == 2 and roles.name == 1:  # a value, and then its name
+        places = [0]
+    last = line.cells[places[-1]] if places else ""
+    if len(places) > 1 and isinstance(last, str) and last and units.is_unit(last):
+        unit = last
+        places.pop()
+    labels = [[_label(header[at]) for at in places]] if header else []
+    return _trimmed([cells.read(line, at, unit) for at in places], labels)

@@ -14,7 +14,10 @@ from verify.files.value_tables import Column, Pairs, layouts
 
 # x[1], x(1), and x_1, x.1 or x1, as MATLAB and R title the columns of a vector.
 _ENTRY = re.compile(r"(.+?)(?:[\[(]([^][()]+)[])]|[_. ]?(\d{1,9}))")
-_MOST_LISTED = 20
+_MOST_LISTED = 20  # names in a message, which keeps it to a few lines
+_LONGEST_NAME = 300  # characters that `_ENTRY` sees, since it is slow on a very long cell
+_FIRST_ZIP_ENTRY = 300  # bytes within which an archive names its first member
+_FIRST_CHARACTER = 8  # bytes that hold a byte-order mark and one character, in any encoding
 
 
 class Workspace(dict[str, Parsed]):
@@ -25,16 +28,18 @@ class Workspace(dict[str, Parsed]):
 
 
 class TableWorkspace(Workspace):
-    """A table's possible readings. `settled` gives the one that names the right things."""
+    """A table's possible readings. `best_reading` gives the one that names the right things."""
 
     def __init__(self, path: str | Path, found: Sequence[tuple[str, Pairs | InputError]]) -> None:
         super().__init__()
-        self.path, self.found = path, found
+        self.path = path
+        self.found = found
 
 
 def read_variables(path: str | Path) -> dict[str, Parsed]:
     """NaN and infinity pass, since an unrelated variable may well hold them."""
-    data, suffix = read_bytes(path), Path(path).suffix.lower()
+    data = read_bytes(path)
+    suffix = Path(path).suffix.lower()
     if data.startswith(NPY_MARK):
         raise InputError(
             f"{path}: holds one array and no name. "
@@ -42,12 +47,12 @@ def read_variables(path: str | Path) -> dict[str, Parsed]:
         )
     if suffix == ".mat" or data.startswith(b"MATLAB "):
         return Workspace(parse_mat(data, path))
-    if data.startswith(ZIP_MARK) and (suffix == ".npz" or b".npy" in data[:300]):
+    if data.startswith(ZIP_MARK) and (suffix == ".npz" or b".npy" in data[:_FIRST_ZIP_ENTRY]):
         return Workspace(checked(mark_repeats(read_npz(data, path)), path, finite=False))
     if suffix in (".npz", ".pkl", ".pickle"):
         raise InputError(f"{path}: is not an npz file, and no pickle is read. Use numpy.savez.")
     is_table = suffix in TABLE_SUFFIXES or (suffix in (".txt", ".dat") and b"=" not in data)
-    if data.startswith(ZIP_MARK) or (is_table and b"{" not in data[:8]):
+    if data.startswith(ZIP_MARK) or (is_table and b"{" not in data[:_FIRST_CHARACTER]):
         tables = [each for each in readings(data, path) if each.top]
         return TableWorkspace(
             path, [(each.source, found) for each in tables for found in layouts(each)]
@@ -55,7 +60,7 @@ def read_variables(path: str | Path) -> dict[str, Parsed]:
     return parse_mapping(data, path, finite=False)
 
 
-def settled(
+def best_reading(
     content: Mapping[Parsed, Parsed], knows: Callable[[str], bool]
 ) -> Mapping[Parsed, Parsed]:
     """Of a table, the reading with the most known names. Anything else is as it was."""
@@ -79,18 +84,19 @@ def settled(
             f"{content.path}: names no variable that is needed. It holds {listing(dict(pairs))}. "
             "Put the variables' names in the first row, or in the first column."
         )
-    if len(rivals := sorted({other for points, other, _ in scored if points == best})) > 1:
+    rivals = sorted({other for points, other, _ in scored if points == best})
+    if len(rivals) > 1:
         raise InputError(f"{' and '.join(rivals)}: each holds a point. Keep one of the sheets.")
     return Workspace(checked(mark_repeats(pairs), source, finite=False))
 
 
 def split_entry(name: str) -> tuple[str, str]:
     """x[1] and x_1 as ("x", "1"). A name without an index has the label ""."""
-    match = _ENTRY.fullmatch(name[:300])
+    match = _ENTRY.fullmatch(name[:_LONGEST_NAME])
     return (match[1], (match[2] or match[3]).strip(" '\"")) if match else (name, "")
 
 
-def gathered(
+def entries_as_arrays(
     values: Mapping[Parsed, Parsed], wanted: Callable[[str, str], bool]
 ) -> dict[Parsed, Parsed]:
     """x_1, x_2, … as one column x, where x is absent and `wanted("x", "x_1")` holds."""
@@ -122,7 +128,7 @@ def without_labels(values: Mapping[Parsed, Parsed]) -> dict[Parsed, Parsed]:
 def listing(values: Mapping[Parsed, Parsed]) -> str:
     """The names in a file, for a message."""
     names = [
-        quoted(str(name)) + " (no real numbers)" * (values[name] is None)
+        f"{quoted(str(name))} (no real numbers)" if values[name] is None else quoted(str(name))
         for name in list(values)[:_MOST_LISTED]
     ]
     more = f" and {len(values) - len(names):,} more" if len(values) > len(names) else ""

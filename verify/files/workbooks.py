@@ -25,7 +25,7 @@ from verify.files.archives import Archive
 from verify.files.cells import Line, Look, is_number
 from verify.files.text import Parsed
 
-_FIRST_CUSTOM_FORMAT = 164
+_FIRST_CUSTOM_FORMAT = 164  # lower numbers are Excel's built-in formats
 _TRUE = ("1", "true")
 _FORMAT_PART = re.compile(r'"[^"]*"|\[[^]]*]|[\\_*].|General|[eE][+-]|.', re.IGNORECASE)
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *(-?[\d.]+(?:[eE][+-]?\d+)?)]")
@@ -94,7 +94,8 @@ class Workbook:
         values: list[Parsed] = [None] * max((cell["column"] for cell in cells), default=0)
         looks = {}
         for cell in cells:
-            value, formula = cell["value"], cell.get("formula", "")
+            value = cell["value"]
+            formula = cell.get("formula", "")
             # A program that cannot calculate saves no result, or 0 and a request to calculate.
             unsaved = value is None and cell["data_type"] != "str"
             if formula and (unsaved or (self._uncalculated and value == 0 and formula != "=0")):
@@ -125,7 +126,8 @@ def spread_merged(lines: list[Line], merged: list[str]) -> None:
     for left, top, right, bottom in map(range_boundaries, merged):
         if left is None or left != right or top not in places:
             continue
-        first, at = lines[places[top]], left - 1
+        first = lines[places[top]]
+        at = left - 1
         if at < len(first.cells) and is_number(first.cells[at]):
             for place in range(places[top] + 1, len(lines)):
                 if (line := lines[place]).number > bottom:

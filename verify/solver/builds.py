@@ -127,14 +127,16 @@ class _Callbacks:
 
     def __init__(self, program: Program) -> None:
         self._buffers = program.buffers
-        self.iterations, self._goes_on = 0, True
+        self.iterations = 0
+        self._goes_on = True
         self.gradient = _of_x(self._buffers["gradient"])
         self.constraints = _of_x(self._buffers["constraints"])
         self.jacobian = _of_x(self._buffers["jacobian"])
         self._objective = _of_x(self._buffers["objective"])
 
     def begin(self, parameters: Vector) -> None:
-        self.iterations, self._goes_on = 0, True
+        self.iterations = 0
+        self._goes_on = True
         for buffer in self._buffers.values():
             buffer.inputs[1][:] = parameters
 
@@ -164,7 +166,9 @@ class _Callbacks:
 
 
 def _of_x(buffer: Buffered) -> Any:
-    point, run, output = buffer.inputs[0], buffer.run, buffer.output
+    point = buffer.inputs[0]
+    run = buffer.run
+    output = buffer.output
 
     def evaluate(x: Vector) -> Vector:
         point[:] = x
@@ -178,7 +182,8 @@ class CasadiIpopt:
     def __init__(self, program: Program, options: dict[str, Any]) -> None:
         functions = program.functions
         x, p = (ca.MX.sym("in", functions["objective"].size1_in(index)) for index in (0, 1))
-        f, g = functions["objective"](x, p), functions["constraints"](x, p)
+        f = functions["objective"](x, p)
+        g = functions["constraints"](x, p)
         self._solver = ca.nlpsol(
             "ipopt",
             "ipopt",
@@ -205,5 +210,6 @@ class CasadiIpopt:
         with _interruptible(lambda: signal.default_int_handler(signal.SIGINT, None)):
             found = self._solver(x0=start, p=parameters, **named)
         stats = self._solver.stats()
-        x, multipliers = found["x"].full().ravel(), found["lam_g"].full().ravel()
+        x = found["x"].full().ravel()
+        multipliers = found["lam_g"].full().ravel()
         return RawSolve(stats["return_status"], x, multipliers, max(stats["iter_count"], 0))

@@ -28,9 +28,11 @@ class PyomoProgram(Program):
         translator = Translator(live)
         objective = translator.translate(objectives[0].expr, objectives[0])
         bodies = [translator.translate(row.body, row) for row in self.constraints]
-        self.variables, self._parameters = translator.variables, translator.parameters
+        self.variables = translator.variables
+        self._parameters = translator.parameters
         sense = 1.0 if objectives[0].is_minimizing() else -1.0
-        symbols, parameters = translator.variable_symbols, translator.parameter_symbols
+        symbols = translator.variable_symbols
+        parameters = translator.parameter_symbols
         super().__init__(symbols, objective, bodies, sense, parameters)
         self.refresh()
 

@@ -12,6 +12,8 @@ from verify.errors import InputError
 from verify.files.text import decode, quoted, read_bytes, warn
 from verify.nlp.inputs.script.blame import without_logging
 
+_LONGEST_QUOTE = 500  # characters; an error of Pyomo's can print a whole set
+
 
 def instance(model: Any, data: object, source: str = "the model") -> Any:
     """`data` is None, a file's name, or whatever else `create_instance` takes."""
@@ -29,7 +31,7 @@ def instance(model: Any, data: object, source: str = "the model") -> Any:
                 data = _portal(model, Path(str(data)), text, text.encode() == content)
             built = model.create_instance(data)
     except Exception as error:
-        what = " ".join(str(error).split())[:500].rstrip(".")
+        what = " ".join(str(error).split())[:_LONGEST_QUOTE].rstrip(".")
         raise InputError(
             f"{where}: does not fit {source}: {type(error).__name__}: {what}. Give each set and "
             "parameter of the model its values, in Pyomo's .dat form."
@@ -43,7 +45,8 @@ def _portal(model: Any, path: Path, text: str, is_plain: bool) -> Any:
     if is_plain:
         return pyo.DataPortal(model=model, filename=str(path))
     with TemporaryDirectory() as folder:  # Pyomo knows no byte-order mark, and no UTF-16
-        (copy := Path(folder, path.name)).write_text(text, encoding="utf-8")
+        copy = Path(folder, path.name)
+        copy.write_text(text, encoding="utf-8")
         return pyo.DataPortal(model=model, filename=str(copy))
 
 

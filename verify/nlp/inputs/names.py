@@ -15,9 +15,9 @@ from verify.files.value_tables import Column
 from verify.files.variables import (
     TableWorkspace,
     Workspace,
-    gathered,
+    best_reading,
+    entries_as_arrays,
     listing,
-    settled,
     single,
     split_entry,
 )
@@ -25,6 +25,9 @@ from verify.nlp.inputs.ampl.labels import GuessedArray
 from verify.nlp.model.model import Array, Model
 
 Entries = Iterator[tuple[str, Any]]  # a variable's name in the model, and what is given for it
+
+_SIMILAR = 0.5  # difflib's ratio from which a name is suggested; a wrong guess costs nothing here
+_LONGEST_COMPARED = 100  # characters, since difflib takes quadratic time
 
 
 def _plain(name: str) -> str:
@@ -34,7 +37,8 @@ def _plain(name: str) -> str:
 
 class Names:
     def __init__(self, model: Model, source: str) -> None:
-        self._source, self._arrays = source, model.arrays
+        self._source = source
+        self._arrays = model.arrays
         self.unknown: dict[str, Any] = {}  # what `entries` has passed over
         variables = [*model.variables, *(eliminated.variable for eliminated in model.eliminated)]
         self._exact = dict.fromkeys([*(variable.name for variable in variables), *model.arrays])
@@ -55,11 +59,11 @@ class Names:
         """Whether this is a variable, or a block that holds one."""
         return name in self or name in self._blocks
 
-    def settled(self, content: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    def best_reading(self, content: Mapping[Any, Any]) -> Mapping[Any, Any]:
         """Of a table, the reading that names the model's variables, in any case of letters."""
         if not isinstance(content, TableWorkspace):
             return content
-        table = settled(content, lambda title: self._in_own_case(title) is not None)
+        table = best_reading(content, lambda title: self._in_own_case(title) is not None)
         # Beside a column p, a column P is something else, such as a budget.
         exact = {split_entry(title)[0] for title in table if self._in_own_case(title) == title}
         spelled = {title: self._in_own_case(title) or str(title) for title in table}
@@ -111,7 +115,7 @@ class Names:
                 return False
             return not any(each in point for each in islice(self._members(found), 1))
 
-        for key, entry in gathered(point, is_vector).items():
+        for key, entry in entries_as_arrays(point, is_vector).items():
             name = f"{prefix}{key}"
             found = self._find(name)
             entry = entry.tolist() if hasattr(entry, "tolist") else entry
@@ -133,7 +137,7 @@ class Names:
         if isinstance(entry, Mapping) and name in self._blocks:
             yield from self.entries(entry, f"{name}.")
         elif name[-1:] in ("]", ")") and re.split(r"[\[(][^\[(]*$", name)[0] in self:
-            guess = closest(name, self._exact, cutoff=0.5)
+            guess = closest(name, self._exact, cutoff=_SIMILAR)
             mend = f"Did you mean {guess}?" if guess else "Use the model's own indices."
             raise InputError(f"{self._source}: the model has no variable {quoted(name)}. {mend}")
         else:
@@ -153,7 +157,8 @@ class Names:
         for labels in column.labels:
             counts = all(map(str.isdecimal, labels))
             known = any(f"{name}[{label}]" in self for label in labels)
-            if labels != sorted(labels, key=int) if counts else known:
+            is_misleading = labels != sorted(labels, key=int) if counts else known
+            if is_misleading:
                 raise InputError(
                     f"{self._source}, {name}: its entries are labelled {quoted(labels)[1:-1]}, "
                     f"but its indices are {quoted(_indices(self._arrays[name]))[1:-1]}. Use those."
@@ -162,7 +167,8 @@ class Names:
 
     def _listed(self, name: str, entry: Any) -> Entries:
         """A list follows the order of the index set, and a list of lists a product of sets."""
-        where, (shape, members, indices) = f"{self._source}, {name}", self._arrays[name]
+        where = f"{self._source}, {name}"
+        (shape, members, indices) = self._arrays[name]
         by_name = f'name each entry, as in "{next(self._members(name), name)}"'
         if shape is None:
             raise InputError(f"{where}: its index set has no order, so {by_name}.")
@@ -196,7 +202,9 @@ def _indices(array: Array) -> list[object]:
 
 def closest(name: str, known: Iterable[str], cutoff: float) -> str | None:
     folded = {each.casefold(): each for each in known}
-    close = difflib.get_close_matches(name[:100].casefold(), folded, n=1, cutoff=cutoff)
+    close = difflib.get_close_matches(
+        name[:_LONGEST_COMPARED].casefold(), folded, n=1, cutoff=cutoff
+    )
     return folded[close[0]] if close else None
 
 

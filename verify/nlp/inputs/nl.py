@@ -60,7 +60,8 @@ def _model(file: Segments, path: Path) -> NlModel:
     # A variable whose bounds cross makes the model infeasible, even if nothing uses it.
     crossed = [p for p, v in zip(tape.variable_nodes, free, strict=True) if v.lower > v.upper]
     is_used = _used(tape, [*bodies, *crossed])
-    used, eliminated = list[Variable](), list(fixed.values())
+    used = list[Variable]()
+    eliminated = list(fixed.values())
     for variable, place in zip(free, tape.variable_nodes, strict=True):
         if is_used[place]:
             used.append(variable)
@@ -101,7 +102,8 @@ def _fixed_integer(variable: Variable, path: Path) -> Eliminated:
 
 def _bodies(file: Segments, builder: Builder, rows: list[str], path: Path) -> list[int]:
     """Those of the constraints, and last that of the first objective, which is 0 if it lacks."""
-    count, tape = file.header.constraints, builder.tape
+    count = file.header.constraints
+    tape = builder.tape
     bodies: dict[int, int] = {}
     for (letter, number), tokens in file.expressions.items():
         if letter == "O" and number:
@@ -135,7 +137,8 @@ def _used(tape: Tape, roots: Iterable[int]) -> list[bool]:
 
 def _pruned(tape: Tape, is_used: list[bool], bodies: list[int]) -> tuple[Tape, list[int]]:
     """A node's domain counts as a constraint, so one that nothing uses must go."""
-    kept, places = Tape(), dict[int, int]()
+    kept = Tape()
+    places = dict[int, int]()
     for place, (operation, arguments, data) in enumerate(tape.nodes):
         if is_used[place] and operation == "variable":
             places[place] = kept.variable()

@@ -17,6 +17,10 @@ from verify.nlp.inputs.sol import read_sol
 from verify.nlp.model.model import ROUNDING, ConstantViolation, Eliminated, Model, outside_bounds
 from verify.vector import Vector
 
+_MOST_NAMED = 5  # missing variables in a message
+_MISSPELT = 0.8  # difflib's ratio from which an unknown name is an error: about one letter in five
+_LARGEST = 1e300  # leaves room for a sum of such values before it overflows
+
 
 def point_vector(
     model: Model, point: object, source: str
@@ -33,7 +37,7 @@ def point_vector(
         raise InputError(f'{source}: is no mapping. Write {{"x[1]": 1.0, "y": 2.5}}.')
     names = Names(model, source)
     eliminated = {each.variable.name: each for each in model.eliminated}
-    point = _unwrapped(names.settled(point), names, source)
+    point = _unwrapped(names.best_reading(point), names, source)
     given: dict[str, float] = {}
     for name, entry in names.entries(point):
         if entry is None:  # as Pyomo leaves the variables that a model does not use
@@ -42,16 +46,11 @@ def point_vector(
             raise InputError(f"{source}, {name}: is given twice. Keep one.")
         given[name] = _number(entry, eliminated.get(name), f"{source}, {name}")
     if missing := [variable.name for variable in model.variables if variable.name not in given]:
-        more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
-        unknown = f" It holds {listing(names.unknown)}, which the model does not have."
-        raise InputError(
-            f"{source}: has no value for {', '.join(missing[:5])}{more}. Give every free variable "
-            f"that the model uses, as real numbers.{unknown * bool(names.unknown)}"
-        )
+        raise _incomplete(missing, names, source)
     # An unused or fixed variable is checked too, so a slip in its name must not hide it.
     absent = names.absent(given) if names.unknown and not isinstance(point, Workspace) else []
     for name in names.unknown:
-        if guess := closest(name, absent, cutoff=0.8):
+        if guess := closest(name, absent, cutoff=_MISSPELT):
             raise InputError(
                 f"{source}: the model has no variable {quoted(name)}. Did you mean {guess}?"
             )
@@ -60,6 +59,19 @@ def point_vector(
     x = np.array([given[variable.name] for variable in model.variables], dtype=float)
     unused = [name for name in given if name in eliminated and not eliminated[name].is_fixed]
     return x, [limit for name in unused for limit in outside_bounds(eliminated[name], given[name])]
+
+
+def _incomplete(missing: list[str], names: Names, source: str) -> InputError:
+    named = ", ".join(missing[:_MOST_NAMED])
+    if len(missing) > _MOST_NAMED:
+        named += f" and {len(missing) - _MOST_NAMED:,} more"
+    message = (
+        f"{source}: has no value for {named}. Give every free variable that the model uses, "
+        "as real numbers."
+    )
+    if names.unknown:
+        message += f" It holds {listing(names.unknown)}, which the model does not have."
+    return InputError(message)
 
 
 def _unwrapped(point: Mapping[Any, Any], names: Names, source: str) -> Mapping[Any, Any]:
@@ -95,7 +107,7 @@ def _number(entry: Any, eliminated: Eliminated | None, where: str) -> float:
     if (
         isinstance(entry, bool)
         or not isinstance(entry, Real)
-        or not -1e300 <= cast(float, entry) <= 1e300
+        or not -_LARGEST <= cast(float, entry) <= _LARGEST
     ):
         raise InputError(
             f"{where}: {quoted(entry)} will not do. "

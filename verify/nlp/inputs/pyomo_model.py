@@ -12,6 +12,8 @@ from verify.nlp.model.model import Array, Constraint, Eliminated, Model, Objecti
 from verify.nlp.model.tape import CONSTANT, Condition, Item, Tape, TooLarge
 from verify.solver.translate import Walker
 
+# A sparse variable can have an index set that is far too large to be listed.
+_MOST_INDICES = 1_000_000
 _KINKED = (
     (numeric_expr.AbsExpression, "abs"),
     (numeric_expr.MaxExpression, "max"),
@@ -20,7 +22,8 @@ _KINKED = (
 
 
 def from_pyomo(model: Any) -> Model:
-    objective, walker = require_supported(model), _TapeWalker()
+    objective = require_supported(model)
+    walker = _TapeWalker()
     cost = walker.place(objective.expr, objective)
     constraints = tuple(
         Constraint(row.name, walker.body(row), *_limits(row))
@@ -64,8 +67,7 @@ def _array(component: Any) -> Array:
     index_set = component.index_set()
     # Pyomo calls a product of ranges unordered, so each factor is asked.
     is_ordered = index_set.isfinite() and all(part.isordered() for part in index_set.subsets())
-    # A sparse variable can have an index set that is far too large to be listed.
-    if not (is_ordered and len(index_set) <= 10**6):
+    if not (is_ordered and len(index_set) <= _MOST_INDICES):
         return Array(None, tuple(entry.name for entry in component.values()))
     indices = tuple(index_set)
     entries = tuple(component[i].name if i in component else None for i in indices)
@@ -89,7 +91,8 @@ class _TapeWalker(Walker):
 
     def body(self, row: Any) -> int:
         """A sum of constants keeps its terms, which say what counts as a small violation."""
-        place = self.place(whole := row.body, row)
+        whole = row.body
+        place = self.place(whole, row)
         if self.tape.degrees[place] == CONSTANT and isinstance(whole, numeric_expr.SumExpression):
             return self.tape.combine((1.0, self.place(term, row)) for term in whole.args)
         return place

@@ -12,6 +12,9 @@ from verify.nlp.inputs.nl import NlModel
 from verify.nlp.model.model import Model
 
 _OPTIONS = re.compile(r"^[ \t]*Options\s+(\d)\s", re.MULTILINE)
+_COUNTS = 4  # of constraints, duals given, variables, and values given
+_MOST_DIGITS = 9  # in a count, which is a 32-bit integer
+_BINARY_START = 14  # bytes that hold the length of a record and the word "binary"
 
 
 class _Solution(NamedTuple):
@@ -48,7 +51,7 @@ def read_sol(path: Path, model: Model) -> dict[str, float]:
 def _solution(path: Path) -> _Solution:
     """After the message: Options, their number, the options, four counts, duals, values."""
     data = read_bytes(path)
-    if b"binary" in data[:14] and b"\0" in data[:4]:
+    if b"binary" in data[:_BINARY_START] and b"\0" in data[:4]:
         raise InputError(
             f"{path}: the binary form of a .sol file is not read. A solver writes text if it is "
             "given text, as from AMPL's `write gNAME;`."
@@ -59,18 +62,24 @@ def _solution(path: Path) -> _Solution:
             f"{path}: has no Options block, so it is not in AMPL's .sol form. Run the solver on "
             "the .nl file with -AMPL, or give names and values as JSON or CSV."
         )
-    words, options = text[start.end() :].split(), int(start[1])
+    words = text[start.end() :].split()
+    options = int(start[1])
     # If the second option is 3, a tolerance follows the counts, and is counted as two options.
     has_tolerance = options > 4 and words[1:2] == ["3"]
-    options -= 2 * has_tolerance
-    counts = words[options : options + 4]
-    if len(counts) < 4 or not all(count.isdecimal() and len(count) < 10 for count in counts):
+    if has_tolerance:
+        options -= 2
+    counts = words[options : options + _COUNTS]
+    are_counts = all(count.isdecimal() and len(count) <= _MOST_DIGITS for count in counts)
+    if len(counts) < _COUNTS or not are_counts:
         raise _damaged(path, "four counts must follow its options")
     constraints, duals, variables, given = map(int, counts)
     if not given:
         raise InputError(f"{path}: the solver left no point in it. Give one that has a point.")
-    first = options + 4 + has_tolerance + duals
-    values, rest = words[first : first + given], words[first + given : first + given + 1]
+    first = options + _COUNTS + duals
+    if has_tolerance:
+        first += 1
+    values = words[first : first + given]
+    rest = words[first + given : first + given + 1]
     if given != variables or len(values) < given or rest not in ([], ["objno"], ["suffix"]):
         raise _damaged(path, f"it does not have the {variables:,} values that it announces")
     if not (rest or text[-1].isspace()):

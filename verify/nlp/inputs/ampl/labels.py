@@ -12,6 +12,7 @@ from verify.files.text import quoted, read_text
 from verify.nlp.model.model import Array
 
 _LABEL = re.compile(r"""\s*('[^']*'|"[^"]*"|[^,]+)""")
+_LONGEST_INDEX = 1000  # characters that `_LABEL` sees, since it is slow on unclosed quotes
 _MOST_CELLS_AN_ENTRY = 50  # in a sparser array, each entry must be named
 
 
@@ -38,7 +39,7 @@ def arrays_of(names: Sequence[str]) -> dict[str, Array]:
     for name in names:
         stem, _, index = name.rpartition("[")
         if stem and index.endswith("]"):
-            labels = tuple(map(_label, _LABEL.findall(index[:-1][:1000])))
+            labels = tuple(map(_label, _LABEL.findall(index[:-1][:_LONGEST_INDEX])))
             groups.setdefault(stem, []).append((labels, name))
     taken = set(names)
     return {stem: _array(members) for stem, members in groups.items() if stem not in taken}
@@ -50,7 +51,8 @@ def _label(text: str) -> int | str:
 
 def _array(members: list[tuple[tuple[object, ...], str]]) -> Array:
     """A file sorts its variables by how they are used, so numbers are put back in rising order."""
-    named, unordered = dict(members), Array(None, tuple(name for _, name in members))
+    named = dict(members)
+    unordered = Array(None, tuple(name for _, name in members))
     if len(named) < len(members) or len(set(map(len, named))) > 1:
         return unordered
     axes = [list(dict.fromkeys(labels)) for labels in zip(*named, strict=True)]

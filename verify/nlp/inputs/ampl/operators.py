@@ -60,7 +60,8 @@ class Builder:
     """Raises ArithmeticError or ValueError where a constant part has no value."""
 
     def __init__(self, tape: Tape, variables: dict[int, Item]) -> None:
-        self.tape, self.variables = tape, variables
+        self.tape = tape
+        self.variables = variables
 
     def terms(self, tokens: Sequence[Token], linear: Sequence[tuple[int, float]]) -> Terms:
         """Of an expression in prefix form plus a linear part, without the zeros."""
@@ -96,7 +97,8 @@ class Builder:
         return stack[0]
 
     def _flat(self, terms: Terms) -> Terms:
-        flat, waiting = [], terms[::-1]
+        flat = []
+        waiting = terms[::-1]
         while waiting:
             weight, value = waiting.pop()
             if type(value) is list:

@@ -46,7 +46,7 @@ class Records(ABC):
     def row(self, kinds: str) -> tuple[Any, ...]:
         """A record without a letter."""
 
-    def spend(self, count: int) -> None:
+    def count_toward_limit(self, count: int) -> None:
         self._room -= count
         if self._room < 0:
             raise TooLarge(f"{MAX_TOKENS:,} entries")
@@ -59,7 +59,7 @@ class Records(ABC):
             needed += token[1] - 1 if type(token) is Operator else -1
             if not needed:
                 break
-        self.spend(len(tokens))
+        self.count_toward_limit(len(tokens))
         return tokens
 
     def _token(self) -> Token:
@@ -90,7 +90,9 @@ class Records(ABC):
 class Text(Records):
     def __init__(self, text: str) -> None:
         super().__init__()
-        self._lines, self._number, self._line = enumerate(io.StringIO(text), 1), 0, ""
+        self._lines = enumerate(io.StringIO(text), 1)
+        self._number = 0
+        self._line = ""
         self._known: dict[str, Token] = {}  # most lines of an expression have been seen before
 
     @property
@@ -134,7 +136,8 @@ class Text(Records):
             if (token := self._known.get(line)) is not None:
                 return token
             if content := self._content(line):
-                number, token = self._number, self._token_after(content[0])
+                number = self._number
+                token = self._token_after(content[0])
                 if number == self._number and len(self._known) < MAX_NODES:
                     self._known[line] = token
                 return token
@@ -144,7 +147,9 @@ class Text(Records):
 class Binary(Records):
     def __init__(self, data: bytes, start: int, is_big_endian: bool) -> None:
         super().__init__()
-        self._data, self._at, self._order = data, start, ">" if is_big_endian else "<"
+        self._data = data
+        self._at = start
+        self._order = ">" if is_big_endian else "<"
 
     @property
     def place(self) -> str:

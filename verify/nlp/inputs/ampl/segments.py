@@ -15,7 +15,13 @@ from verify.nlp.inputs.ampl.records import Binary, Damaged, LeftOut, Records, Te
 from verify.nlp.model.model import MAX_CONSTRAINTS
 from verify.nlp.model.tape import MAX_NODES, MAX_VARIABLES, TooLarge
 
-MAX_NL_BYTES = 64_000_000
+MAX_NL_BYTES = 64_000_000  # the format spends a line on each operator, so it gets more room
+_HEADER_LINES = 10
+_HEADER_BYTES = 10_000  # far more than those lines take, even with comments
+_FIRST_COMMENT = 1000  # characters within which a writer of comments has written one
+_MOST_COUNTS = 10  # on a line of the header, where the format has at most six
+_MOST_DIGITS = 18  # a count fits in 64 bits
+_REAL_SUFFIX = 4  # the bit of a suffix's kind which says that its values are no integers
 _HEADER_WIDTHS = (3, 2, 2, 2, 2, 2, 2, 2, 5)  # the fewest numbers on its lines 2 to 10
 _COMPLEMENTARITY = "complementarity constraints cannot be checked. Restate them as products."
 
@@ -36,7 +42,8 @@ class Segments:
     """Keys such as ("C", 3) are a segment's letter and number."""
 
     def __init__(self, header: Header, records: Records) -> None:
-        self.header, self._records = header, records
+        self.header = header
+        self._records = records
         self.expressions: dict[tuple[str, int], list[Token]] = {}  # C, O and V, in the file's order
         self.linear: dict[tuple[str, int], Linear] = {}  # J, G and V
         self.limits: dict[str, list[tuple[float, float]]] = {}  # r and b
@@ -49,7 +56,7 @@ class Segments:
         self._counts |= {"V": header.variables + header.defined}
         self._counts |= dict.fromkeys("bx", header.variables)
         while letter := records.letter():
-            records.spend(1)
+            records.count_toward_limit(1)
             self._read(letter)
         self._require_all()
 
@@ -90,7 +97,7 @@ class Segments:
                         f"special ordered sets (the suffix {name}) cannot be checked. "
                         "Fix the variables that are to be zero, and drop the sets."
                     )
-                self._skip(count, "id" if kind & 4 else "ii")
+                self._skip(count, "id" if kind & _REAL_SUFFIX else "ii")
             case "F":
                 raise LeftOut(
                     f"{quoted(records.fields('iiis')[3])} is an imported function, which has no "
@@ -119,7 +126,7 @@ class Segments:
             raise Damaged(f"variable {quoted(min(used - self._variables))} is not defined")
 
     def _pairs(self, count: int, end: int) -> Linear:
-        self._records.spend(self._below(count, end + 1))
+        self._records.count_toward_limit(self._below(count, end + 1))
         rows = (self._records.row("id") for _ in range(count))
         pairs = {self._below(index, end): finite(value) for index, value in rows}
         if len(pairs) < count:
@@ -128,7 +135,7 @@ class Segments:
 
     def _skip(self, count: int, kinds: str) -> None:
         """Duals, suffixes and column counts bear on no verdict."""
-        self._records.spend(max(count, 0))
+        self._records.count_toward_limit(max(count, 0))
         for _ in range(count):
             self._records.row(kinds)
 
@@ -181,9 +188,13 @@ def read_segments(path: Path) -> Segments:
     """Raises TooLarge too."""
     data = _bytes(path)
     is_binary = data[:1] == b"b" and data[1:2] != b"\0"
-    top = b"".join(io.BytesIO(data[:10_000]).readlines()[:10]) if is_binary else b""
+    top = (
+        b"".join(io.BytesIO(data[:_HEADER_BYTES]).readlines()[:_HEADER_LINES]) if is_binary else b""
+    )
     content = top.decode("latin-1") if is_binary else decode(data, path)
-    text = Text(content + "\n" * data.endswith(b"\r"))  # `decode` drops a last bare CR
+    if data.endswith(b"\r"):
+        content += "\n"  # `decode` drops a last bare CR
+    text = Text(content)
     records: Records = text
     try:
         if not re.fullmatch(r"[gb][\d\s.e+-]*", text.line()):
@@ -191,7 +202,7 @@ def read_segments(path: Path) -> Segments:
                 f"{path}: does not begin as an .nl file does, with g or b and numbers. "
                 "In AMPL, write one with `write gNAME;`."
             )
-        header = _header(text, has_comments="#" in content[:1000])
+        header = _header(text, has_comments="#" in content[:_FIRST_COMMENT])
         if is_binary:
             records = Binary(data, len(top), header.is_big_endian)
         return Segments(header, records)
@@ -204,7 +215,6 @@ def read_segments(path: Path) -> Segments:
 
 
 def _bytes(path: Path) -> bytes:
-    """The format spends a line on each operator, so it gets more room than other files."""
     with suppress(OSError, ValueError):  # `read_bytes` has the words for these
         if (size := path.stat().st_size) > MAX_NL_BYTES:
             raise TooLarge(f"{MAX_NL_BYTES / 1e6:g} MB")
@@ -216,8 +226,9 @@ def _bytes(path: Path) -> bytes:
 def _header(text: Text, has_comments: bool) -> Header:
     lines = []
     for width in _HEADER_WIDTHS:
-        words = text.line().split(None, 10)
-        if len(words) < width or not all(word.isdecimal() and len(word) < 19 for word in words):
+        words = text.line().split(None, _MOST_COUNTS)
+        are_counts = all(word.isdecimal() and len(word) <= _MOST_DIGITS for word in words)
+        if len(words) < width or not are_counts:
             raise Damaged(f"this line of the header needs {width} or more counts")
         lines.append([*map(int, words), 0, 0, 0])
     sizes, nonlinear, _, nonlinear_variables, other, discrete, nonzeros, _, defined = lines

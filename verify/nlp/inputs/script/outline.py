@@ -33,6 +33,7 @@ class Outline:
         self._main = [each for each in self._tree.body if _is_main_block(each)]
         self.has_main = bool(self._main)
         catching = [node for node in self._nodes if _catches_everything(node)]
+        # Even a bare `except:` must let the stop pass, so a handler that re-raises it goes first.
         for node in catching:
             assert isinstance(node, ast.Try)
             passing_on = ast.ExceptHandler(ast.Name(STOP, ast.Load()), None, [ast.Raise()])
@@ -110,10 +111,13 @@ class Outline:
         return self._reached(rest)
 
     def _reached(self, roots: Iterable[ast.AST]) -> list[ast.AST]:
+        """The nodes under the roots, and under the file's functions that these call."""
         nodes: list[ast.AST] = []
-        waiting, seen = list(roots), set[str]()
+        waiting = list(roots)
+        seen = set[str]()
         while waiting:
-            nodes += (new := list(ast.walk(waiting.pop())))
+            new = list(ast.walk(waiting.pop()))
+            nodes += new
             for name in _called(new) - seen:
                 seen.add(name)
                 waiting += self._functions.get(name, [])
@@ -170,6 +174,7 @@ def _called(nodes: Iterable[ast.AST]) -> set[str]:
 
 
 def _awaits(call: ast.Call, names: set[str]) -> bool:
+    """Whether an argument of the call is the result of a function with one of these names."""
     given = [*call.args, *call.keywords]
     return bool(names & _called(node for each in given for node in ast.walk(each)))
 
