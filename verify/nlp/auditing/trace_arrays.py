@@ -52,13 +52,18 @@ def iterates_of(series: Mapping[str, Series], source: str) -> Iterates:
 def _check_cells(series: Mapping[str, Any], source: str) -> None:
     """Name the slips of a spreadsheet as such: units, and empty cells."""
     columns = {name: cells for name, cells in series.items() if isinstance(cells, Column)}
+    first_row = [cells[0] for cells in columns.values() if len(cells) > 1]
+    if first_row and all(cell is None or _is_text(cell) for cell in first_row):
+        raise InputError(
+            f"{source}: has a row of units, or another row without plain numbers, as its first "
+            "iterate. Remove the units, and give the numbers as the model has them."
+        )
     for name, cells in columns.items():
-        texts = [cell for cell in cells if _is_text(cell)]
-        is_text_above_numbers = len(cells) > 1 and texts == cells[:1]
-        if is_text_above_numbers or any(map(is_number, texts)):
+        with_unit = [cell for cell in cells if isinstance(cell, str) and is_number(cell)]
+        if with_unit:
             raise InputError(
                 f"{source}, {name}: has a row of units, or a unit beside a number, at "
-                f"{quoted(texts[0])}. Remove the units, and give the numbers as the model has them."
+                f"{quoted(with_unit[0])}. Remove it, and give the numbers as the model has them."
             )
     longest = max(map(len, columns.values()), default=0)
     for name, cells in columns.items():
