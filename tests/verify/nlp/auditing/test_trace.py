@@ -146,7 +146,7 @@ def test_a_title_in_another_case_does_not_replace_the_exact_one(write):
         ([*TABLE[:4], [3, 1, 1, ""]], "t: has an empty cell.* iterate 3"),
         ([TABLE[0], ["", "W", "mW", "s"], *TABLE[1:]], "csv: has a row of units"),
         ([TABLE[0], ["-", "[furlong]", "furlong", "-"], *TABLE[1:]], "csv: has a row of units"),
-        ([TABLE[0], ["unit", "-", "-", "-"], *TABLE[1:]], "csv: has a row of units"),
+        ([TABLE[0], ["-", "-", "-", "-"], *TABLE[1:]], "csv: has a row of units"),
         ([TABLE[0], [0, "#DIV/0!", 1, 2], *TABLE[2:]], "x_1: is no regular table.*#DIV/0!"),
         ([TABLE[0], ["", "", "", "(s)"], *TABLE[1:]], "t: has a row of units"),
     ],
