@@ -20,6 +20,8 @@ def values(model, point):
 
 
 def _value(operation, given, data, model, point):
+    if any(map(math.isnan, given[:1] if operation == "if" else given)):
+        return math.nan
     match operation:
         case "constant":
             return data
