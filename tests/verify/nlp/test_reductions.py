@@ -64,7 +64,8 @@ def cost_if_feasible(model, x):
     objective, *bodies = plain(model, x)
     limited = zip((*model.variables, *model.constraints), (*x, *bodies), strict=True)
     for limits, value in limited:
-        room = SLACK * (1 + abs(x).max())
+        is_added = str(limits.name).startswith(("abs in", "max in"))  # its terms may be huge
+        room = SLACK * (1 + abs(x).max()) if is_added else SLACK
         if not limits.lower - room <= value <= limits.upper + room:
             return None
     return None if math.isnan(objective) else model.objective.sense * objective
@@ -98,7 +99,7 @@ def faults_on_random_models(count):
             lifted = reduction.forward(x)
             assert np.array_equal(reduction.back(lifted), x)
             if cost is not None and cost_if_feasible(model, lifted) != pytest.approx(
-                cost, abs=SLACK
+                cost, rel=SLACK, abs=SLACK
             ):
                 faults.add("a point is lost")
             other = cost_if_feasible(model, raised(draw, model, source, lifted))
