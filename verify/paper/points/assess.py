@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from models.allocation import Allocation
 from models.problem import Problem
+from verify.output.tables import percent
 from verify.paper.judge import Judgement
 from verify.paper.points.point_records import (
     AssessmentRecord,
@@ -67,7 +68,7 @@ def assess(
     if reference.lower_bound is not None:
         gap = judged.objective / reference.lower_bound - 1
         if abs(gap) <= tolerances.gap:
-            reason = f"it is within {tolerances.gap:g} of the proven lower bound"
+            reason = f"it is within {percent(tolerances.gap)} of the proven lower bound"
             return Assessment(Verdict.GLOBALLY_OPTIMAL, reason)
         if gap < 0:
             reason = "it lies below the proven bound, which only its small violation allows"
