@@ -1,21 +1,38 @@
 """Feasible points, inside the model's set and on its boundaries, at which the steps are checked."""
 
 from collections.abc import Iterator, Sequence
-from itertools import count, cycle, islice
+from itertools import cycle, islice, zip_longest
 
 import numpy as np
 
 from verify.nlp.auditing.gauge import NEAR_ZERO, Gauge
 from verify.vector import Mask, Vector
 
-_HAIR = 1e-11  # a point on a boundary stays this far inside, so that rounding cannot cut it off
+_BOUNDARY_SLACK = 1e-11  # a point on a boundary stays this far inside, safe from rounding
+_EQUALITY_RESIDUAL = 1e-13  # a few roundings of a sum
+_INTERIOR_SLACKS = (2e-2, 1e-4, _BOUNDARY_SLACK)  # tried in turn, for a set that may be thin
+_NEWTON_STEPS = 60  # enough to cross many decades, with each step held short of a bound
+_TO_BOUNDARY = 0.7  # the share of the way to a bound that one step may go
+_STEP_LENGTHS = (1, 0.3, 0.03)  # tried in turn, until the model is defined
+_RANK_TOLERANCE = 1e-10  # an equality is two rows, so the Jacobian is singular
+_STRENGTHS = (0.7, 0.2, 0.03)  # of a random relative move, tried in turn until one is feasible
+_SMALL_STRENGTH = 0.1  # enough to reach a boundary at a new place
+_EXACTLY_FEASIBLE = 1e-9  # below what the checks take for a solver's error
+_MOST_SUSPECTS = 3  # runs mostly go wrong alike
+_CORNER_PLACES = 4  # among the wanted points, kept free for corners
+_FAR = 3  # times a variable's size: its corner where it has no bound
+_FARTHEST = 30  # times that; bounds such as ±1e9 only stand in for none
+_CORNER_SHARES = (0.98, 0.8, 0.4)  # of the way to a corner, tried in turn
+_TRIES_A_POINT = 6  # many constraints can never bind, and must not take all the time
+_STREAM = 2  # keeps these random numbers apart from those of the starts and the checks
+_TINY = 1e-300  # keeps a row without slopes from dividing by zero
 
 
 def restored(
     gauge: Gauge,
     x: Vector,
     tight: Mask | None = None,
-    slack: float = _HAIR,
+    slack: float = _BOUNDARY_SLACK,
     is_free: Mask | bool = True,
 ) -> Vector | None:
     """A feasible point near x, at which the `tight` rows bind and the others have `slack`.
@@ -23,67 +40,75 @@ def restored(
     Newton's steps of least norm. Each variable moves in units of its distance from its bounds, so
     that it reaches none.
     """
-    is_pinned = gauge.is_equality | (False if tight is None else tight)
-    wanted = np.where(gauge.is_equality, 0, np.where(is_pinned, -_HAIR, -slack))
-    if not np.isfinite([gauge.cost(x), *gauge.rows(x)]).all():
+    if not _is_defined(gauge, x):
         return None
-    for _ in range(60):
+    is_pinned = gauge.is_equality if tight is None else gauge.is_equality | tight
+    wanted = np.where(gauge.is_equality, 0, np.where(is_pinned, -_BOUNDARY_SLACK, -slack))
+    allowed = np.where(gauge.is_equality, _EQUALITY_RESIDUAL, -wanted / 2)
+    for _ in range(_NEWTON_STEPS):
         scales = gauge.scales(x)
         miss = gauge.excess(x, scales) - wanted
-        allowed = np.where(gauge.is_equality, 1e-13, -wanted / 2)
-        if np.all((np.where(is_pinned, abs(miss), miss) <= allowed) | gauge.is_bound):
+        is_met = np.where(is_pinned, abs(miss), miss) <= allowed
+        if np.all(is_met | gauge.is_bound):
             return x
         rows = ~gauge.is_bound & (is_pinned | (miss > -allowed))
-        units = is_free * np.minimum(scales, np.minimum(x - gauge.lower, gauge.upper - x))
+        to_bounds = np.minimum(x - gauge.lower, gauge.upper - x)
+        units = np.where(is_free, np.minimum(scales, to_bounds), 0)
         jacobian = gauge.jacobian(x)[rows]
-        reach = np.maximum(abs(jacobian) @ np.maximum(scales, abs(x)), 1e-300)
-        target = wanted[rows] - gauge.rows(x)[rows] / reach
+        row_sizes = np.maximum(abs(jacobian) @ np.maximum(scales, abs(x)), _TINY)
+        target = wanted[rows] - gauge.rows(x)[rows] / row_sizes
         target = np.where(is_pinned[rows], target, np.minimum(target, 0))
-        matrix = jacobian * units / reach[:, None]
+        matrix = jacobian * units / row_sizes[:, None]
         if not (np.isfinite(matrix).all() and np.isfinite(target).all()):
             break
-        move = np.linalg.lstsq(matrix, target, rcond=1e-10)[0]
-        move *= units / max(1, abs(move).max(initial=0) / 0.7)
-        tries = (x + share * move for share in (1, 0.3, 0.03))
-        defined = (y for y in tries if np.isfinite([gauge.cost(y), *gauge.rows(y)]).all())
-        if (moved := next(defined, None)) is None or np.array_equal(moved, x):
+        move = np.linalg.lstsq(matrix, target, rcond=_RANK_TOLERANCE)[0]
+        move *= units / max(1, abs(move).max(initial=0) / _TO_BOUNDARY)
+        trials = (x + length * move for length in _STEP_LENGTHS)
+        moved = next((trial for trial in trials if _is_defined(gauge, trial)), None)
+        if moved is None or np.array_equal(moved, x):
             break
         x = moved
     return None
 
 
-def _margins(gauge: Gauge, share: float) -> Vector:
-    return share * np.minimum(gauge.typical, gauge.upper - gauge.lower)
+def _is_defined(gauge: Gauge, x: Vector) -> bool:
+    return bool(np.isfinite([gauge.cost(x), *gauge.rows(x)]).all())
 
 
 def off_bounds(gauge: Gauge, x: Vector, share: float = NEAR_ZERO) -> Vector:
     """Steps divide by the point, and keep small floors such as p ≥ 1e-9. Neither is a slip."""
-    margins = _margins(gauge, share)
+    margins = share * np.minimum(gauge.typical, gauge.upper - gauge.lower)
     return np.clip(x, gauge.lower + margins, gauge.upper - margins)
 
 
 def is_off_bounds(gauge: Gauge, x: Vector) -> bool:
+    """A tenth of the margin will do, since restoring a point uses some of it up."""
     return np.array_equal(x, off_bounds(gauge, x, NEAR_ZERO / 10))
 
 
-def _shaken(gauge: Gauge, x: Vector, strength: float, generator: np.random.Generator) -> Vector:
-    x = off_bounds(gauge, x, 0.1 * strength)
+def _perturbed(gauge: Gauge, x: Vector, strength: float, generator: np.random.Generator) -> Vector:
+    x = off_bounds(gauge, x, 0.1 * strength)  # at a bound of zero, a factor would move nothing
     noise = strength * generator.normal(size=len(x))
     y = np.where(gauge.is_signed, x + gauge.scales(x) * noise, x * np.exp(noise))
+    # An entry that overshoots a bound goes a random share of the way to it instead.
     share = generator.uniform(0.3, 1, len(x))
     y = np.where(y < gauge.lower, x + share * (gauge.lower - x), y)
-    return off_bounds(gauge, np.where(y > gauge.upper, x + share * (gauge.upper - x), y))
+    y = np.where(y > gauge.upper, x + share * (gauge.upper - x), y)
+    return off_bounds(gauge, y)
 
 
 def interior_point(gauge: Gauge, x: Vector, is_free: Mask | bool = True) -> Vector | None:
-    tries = (restored(gauge, x, None, slack, is_free) for slack in (2e-2, 1e-4, _HAIR))
-    return next((found for found in tries if found is not None), None)
+    for slack in _INTERIOR_SLACKS:
+        found = restored(gauge, x, slack=slack, is_free=is_free)
+        if found is not None:
+            return found
+    return None
 
 
 def near(gauge: Gauge, x: Vector, generator: np.random.Generator) -> Vector | None:
     """A random feasible point, as far from the feasible x as can be found."""
-    for strength in (0.7, 0.2, 0.03):
-        found = interior_point(gauge, _shaken(gauge, x, strength, generator))
+    for strength in _STRENGTHS:
+        found = interior_point(gauge, _perturbed(gauge, x, strength, generator))
         if found is not None and is_off_bounds(gauge, found):
             return found
     return None
@@ -92,45 +117,54 @@ def near(gauge: Gauge, x: Vector, generator: np.random.Generator) -> Vector | No
 def expansion_points(
     gauge: Gauge, suspects: Sequence[Vector], visited: Sequence[Vector], wanted: int, seed: int
 ) -> list[Vector]:
-    """`suspects`, where a run went wrong; then, in turn, points on the constraints' boundaries,
-    points that the runs `visited`, random interior ones, and ones far out."""
-    generator = np.random.default_rng([seed, 2])
+    """`suspects`, where a run went wrong; then, in turn, points that the runs `visited` or random
+    interior ones, points on the constraints' boundaries, and ones far out."""
+    generator = np.random.default_rng([seed, _STREAM])
 
     def usable(points: Sequence[Vector], most: int) -> list[Vector]:
         found = (restored(gauge, off_bounds(gauge, x)) for x in points)
         return list(islice((x for x in found if x is not None), most))
 
-    if not (bases := usable(visited, wanted)):  # the feasible set lies within its bounds' faces
-        return [x for x in visited if gauge.is_feasible(x, 1e-9)][:wanted]
-    inner = (near(gauge, base, generator) for base in cycle(bases))
-    interior = [x for x in islice(inner, max(wanted // 3, 2)) if x is not None]
+    bases = usable(visited, wanted)
+    if not bases:  # the feasible set lies within its bounds' faces
+        return [x for x in visited if gauge.is_feasible(x, _EXACTLY_FEASIBLE)][:wanted]
+    drawn = [near(gauge, base, generator) for base in islice(cycle(bases), max(wanted // 3, 2))]
+    interior = [x for x in drawn if x is not None]
     edges = list(islice(_on_boundaries(gauge, interior + bases, generator, wanted), 2 * wanted))
     others = [x for pair in zip(bases, cycle(interior or bases)) for x in pair]
-    others = others[: max(wanted - len(edges) - 4, wanted // 2)]
-    corners = list(_corners(gauge, bases[0], generator, max(wanted // 6, 2)))
-    mixed = [
-        x for k in range(2 * wanted) for kind in (others, edges, corners) for x in kind[k : k + 1]
-    ]
-    return list({x.tobytes(): x for x in usable(suspects, 3) + mixed}.values())
+    others = others[: max(wanted - len(edges) - _CORNER_PLACES, wanted // 2)]
+    corners = list(_corners(gauge, bases[0], generator, pairs=max(wanted // 6, 2)))
+    points = usable(suspects, _MOST_SUSPECTS)
+    for one_of_each in zip_longest(others, edges, corners):
+        points += [x for x in one_of_each if x is not None]
+    return list({x.tobytes(): x for x in points}.values())
 
 
 def _corners(
     gauge: Gauge, base: Vector, generator: np.random.Generator, pairs: int
 ) -> Iterator[Vector]:
     """Toward opposite corners of the bounds, where no run may ever go."""
-    far = 3 * np.maximum(gauge.typical, abs(base))
+    far = _FAR * np.maximum(gauge.typical, abs(base))
     low = np.where(np.isfinite(gauge.lower), gauge.lower, base - far)
     high = np.where(np.isfinite(gauge.upper), gauge.upper, base + far)
     for _ in range(pairs):
         is_high = generator.random(len(base)) < 0.5
         for corner in (np.where(is_high, high, low), np.where(is_high, low, high)):
-            # Bounds such as ±1e9 only stand in for none.
-            corner = np.clip(corner, base - 30 * far, base + 30 * far)
-            for share in (0.98, 0.8, 0.4):
+            corner = np.clip(corner, base - _FARTHEST * far, base + _FARTHEST * far)
+            for share in _CORNER_SHARES:
                 x = interior_point(gauge, off_bounds(gauge, base + share * (corner - base)))
                 if x is not None and is_off_bounds(gauge, x):
                     yield x
                     break
+
+
+def _inequality_families(gauge: Gauge) -> list[list[int]]:
+    """The rows of each indexed constraint, without equalities and what amounts to a bound."""
+    is_like_bound = gauge.is_linear & (gauge.uses.sum(axis=1) < 2)
+    families: dict[str, list[int]] = {}
+    for row in np.flatnonzero(~(gauge.is_bound | gauge.is_equality | is_like_bound)):
+        families.setdefault(gauge.names[row].partition("[")[0], []).append(int(row))
+    return list(families.values())
 
 
 def _on_boundaries(
@@ -140,23 +174,24 @@ def _on_boundaries(
 
     The rows of an indexed constraint are tried together, and then in halves.
     """
-    is_sought = ~(gauge.is_bound | gauge.is_equality | (gauge.is_linear & (gauge.uses.sum(1) < 2)))
-    families: dict[str, list[int]] = {}
-    for row in np.flatnonzero(is_sought):
-        families.setdefault(gauge.names[row].partition("[")[0], []).append(int(row))
-    turns, found, tries = cycle(bases), 0, count()
+    families = _inequality_families(gauge)
+    next_bases = cycle(bases)
+    found = tries = 0
     for sweep in range(wanted):
-        waiting = [
-            generator.permutation(rows)[: max(len(rows) // 2, 1) if sweep % 2 else None]
-            for rows in families.values()
-            if not (sweep and gauge.is_linear[rows].all())
-        ]
+        waiting = []
+        for family in families:
+            if sweep == 0 or not gauge.is_linear[family].all():
+                size = max(len(family) // 2, 1) if sweep % 2 else len(family)
+                waiting.append(generator.permutation(family)[:size])
         waiting.sort(key=lambda rows: gauge.is_linear[rows].all())
         if sweep > 1 and found >= wanted // 2:
             return
-        while waiting and next(tries) < 6 * wanted:
-            tight = np.isin(np.arange(len(is_sought)), rows := waiting.pop(0))
-            x = restored(gauge, _shaken(gauge, next(turns), 0.1, generator), tight)
+        while waiting and tries < _TRIES_A_POINT * wanted:
+            tries += 1
+            rows = waiting.pop(0)
+            tight = np.isin(np.arange(len(gauge.names)), rows)
+            start = _perturbed(gauge, next(next_bases), _SMALL_STRENGTH, generator)
+            x = restored(gauge, start, tight)
             if x is not None and is_off_bounds(gauge, x):
                 found += 1
                 yield x

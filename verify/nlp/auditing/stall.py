@@ -8,15 +8,17 @@ from verify.nlp.auditing.gauge import Gauge
 from verify.nlp.auditing.record import Run, Stall
 from verify.vector import Mask
 
-_BINDING = 1e-5  # relative slack
-_MOVED = 1e-3  # of a variable's scale
+_BINDING = 1e-5  # a relative slack within the error of a step's solution
+_MOVED = 1e-3  # of the largest relative move; a smaller one is no part of the explanation
+_HELD_SHARE = 1e-6  # of a constraint's change; a smaller part from held variables is rounding
 
 
 def explained(gauge: Gauge, place: int, run: Run, blocks: Mapping[str, Mask]) -> Stall:
     """A constraint couples if it binds, and a step sees only a part of the move that it needs."""
     assert run["optimum"] is not None
     x, better = (np.array(list(each["values"].values())) for each in (run, run["optimum"]))
-    scales, names = gauge.scales(x), gauge.layout.names
+    scales = gauge.scales(x)
+    names = gauge.layout.names
     shares = abs(better - x) / np.maximum(scales, abs(better))
     moves = shares > _MOVED * min(shares.max(), 1)
     is_binding = (gauge.excess(x, scales) > -_BINDING) & ~gauge.is_bound
@@ -24,12 +26,19 @@ def explained(gauge: Gauge, place: int, run: Run, blocks: Mapping[str, Mask]) ->
     couples = np.zeros(len(parts), bool)
     for block in blocks.values():
         is_seen = gauge.uses[:, block].any(axis=1)
-        couples |= is_binding & is_seen & (parts[:, ~block].sum(axis=1) > 1e-6 * parts.sum(axis=1))
+        needs_held = parts[:, ~block].sum(axis=1) > _HELD_SHARE * parts.sum(axis=1)
+        couples |= is_binding & is_seen & needs_held
     is_held = moves & ~np.any(list(blocks.values()), axis=0)
     constraints = list(dict.fromkeys(gauge.names[row] for row in np.flatnonzero(couples)))
+    if is_held.any():
+        cause = "held"
+    elif constraints:
+        cause = "coupling"
+    else:
+        cause = "unexplained"
     return {
         "run": place,
-        "cause": "held" if is_held.any() else "coupling" if constraints else "unexplained",
+        "cause": cause,
         "constraints": constraints,
         "held": [names[column] for column in np.flatnonzero(is_held)],
         "move": [

@@ -1,7 +1,7 @@
 """Where the runs begin: at what the study's `start` gives, or at points found from the model."""
 
 from collections.abc import Mapping, Sequence
-from itertools import chain, cycle, islice
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -14,18 +14,25 @@ from verify.nlp.inputs.point import point_vector
 from verify.nlp.search.starts import draw_starts
 from verify.vector import Mask, Vector
 
-_REDRAWS = 50
+_MOST_DRAWS = 50  # finds a feasible start nearly always if one draw in ten is feasible
+_OFF_BOUNDS = 0.02  # of a variable's size; a method that starts at a bound often stays there
+_MARGIN = 100  # a start is this much more feasible than the tolerance, so the step admits it
+_OWN_STREAM, _MODEL_STREAM = 0, 1  # keep their random numbers apart
 
 
 def model_starts(gauge: Gauge, runs: int, seed: int, known: Sequence[Vector]) -> list[Vector]:
     """The starts of `nlp`, made feasible. Where that fails, a random point around a `known` one."""
-    generator, starts = np.random.default_rng([seed, 1]), list[Vector]()
+    generator = np.random.default_rng([seed, _MODEL_STREAM])
+    starts: list[Vector] = []
     draws = draw_starts(gauge.solver.problem, runs, seed)[:, : gauge.layout.free]
     for place, draw in enumerate(draws):
-        found = interior_point(gauge, off_bounds(gauge, draw, 0.02))
-        if (found is None or not is_off_bounds(gauge, found)) and (others := [*known, *starts]):
-            found = near(gauge, base := others[place % len(others)], generator)
-            found = base if found is None else found
+        found = interior_point(gauge, off_bounds(gauge, draw, _OFF_BOUNDS))
+        others = [*known, *starts]
+        if others and (found is None or not is_off_bounds(gauge, found)):
+            base = others[place % len(others)]
+            found = near(gauge, base, generator)
+            if found is None:
+                found = base
         if found is not None:
             starts.append(found)
     return list(islice(cycle(starts), runs))
@@ -35,32 +42,19 @@ def own_starts(
     gauge: Gauge, start: UserFunction, runs: int, seed: int, notes: list[str]
 ) -> list[Vector]:
     """What the study's `start` gives. An infeasible point is drawn again, or else mended."""
-    starts, redrawn, mended, tolerance = [], 0, 0, gauge.solver.tolerance
+    starts = []
+    redrawn = mended = 0
     for run in range(runs):
-        generator = np.random.default_rng([seed, 0, run])
-        draws = (_drawn(gauge, start, generator) for _ in range(_REDRAWS))
-        first, is_missing = next(draws)
-        for turn, (x, _) in enumerate(chain([(first, is_missing)], draws)):
-            found = interior_point(gauge, x, is_missing) if is_missing.any() else x
-            if found is not None and gauge.is_feasible(found, tolerance / 100):
-                redrawn += turn > 0
-                break
-            if turn > 0 and (is_missing.any() or np.array_equal(x, first)):
-                found = None
-                break
-        else:
-            found = None
+        generator = np.random.default_rng([seed, _OWN_STREAM, run])
+        first, is_missing = _drawn(gauge, start, generator)
+        found = _completed(gauge, first, is_missing)
         if found is None:
-            found, mended = interior_point(gauge, off_bounds(gauge, first)), mended + 1
-        if found is None:
-            excess = np.nan_to_num(gauge.excess(first, gauge.scales(first)), nan=1)
-            broken = (
-                gauge.described(int(excess.argmax())) if excess.any() else "the objective's domain"
-            )
-            raise InputError(
-                f"{start.where}: its points break {broken}, and no feasible point was found near "
-                "them. Return a feasible point, or remove the function."
-            )
+            found = _redrawn(gauge, start, generator, first, is_missing)
+            if found is None:
+                found = _mended(gauge, start, first)
+                mended += 1
+            else:
+                redrawn += 1
         starts.append(found)
     if redrawn:
         notes.append(f"In {redrawn} of {runs} runs, start was called again until it was feasible.")
@@ -71,6 +65,42 @@ def own_starts(
     return starts
 
 
+def _completed(gauge: Gauge, x: Vector, is_missing: Mask) -> Vector | None:
+    """The point with its missing entries filled in, if it is then feasible."""
+    found = interior_point(gauge, x, is_missing) if is_missing.any() else x
+    if found is not None and gauge.is_feasible(found, gauge.solver.tolerance / _MARGIN):
+        return found
+    return None
+
+
+def _redrawn(
+    gauge: Gauge,
+    start: UserFunction,
+    generator: np.random.Generator,
+    first: Vector,
+    is_missing: Mask,
+) -> Vector | None:
+    for _draw in range(_MOST_DRAWS - 1):
+        x, _ = _drawn(gauge, start, generator)
+        found = _completed(gauge, x, is_missing)
+        # Filling in is too slow to repeat, and a start that is not random will not change.
+        if found is not None or is_missing.any() or np.array_equal(x, first):
+            return found
+    return None
+
+
+def _mended(gauge: Gauge, start: UserFunction, x: Vector) -> Vector:
+    found = interior_point(gauge, off_bounds(gauge, x))
+    if found is not None:
+        return found
+    excess = np.nan_to_num(gauge.excess(x, gauge.scales(x)), nan=1)
+    broken = gauge.described(int(excess.argmax())) if excess.any() else "the objective's domain"
+    raise InputError(
+        f"{start.where}: its points break {broken}, and no feasible point was found near "
+        "them. Return a feasible point, or remove the function."
+    )
+
+
 def _drawn(
     gauge: Gauge, start: UserFunction, generator: np.random.Generator
 ) -> tuple[Vector, Mask]:
@@ -79,7 +109,8 @@ def _drawn(
         given = start.call(generator)
     if not isinstance(given, Mapping):
         raise InputError(f'{start.where}: returns no mapping. Return {{"name": values, ...}}.')
-    layout, names = gauge.layout, Names(gauge.model, start.where)
+    layout = gauge.layout
+    names = Names(gauge.model, start.where)
     entries = dict(names.entries(given))
     for name in names.unknown:
         guess = closest(name, layout.wholes, cutoff=0)

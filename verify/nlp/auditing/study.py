@@ -110,7 +110,8 @@ def _assembled(
     for step in steps:
         if id(step) not in made:
             made[id(step)] = _described(step, file, {each.name for each in made.values()})
-    if isinstance(point := start, Mapping):
+    if isinstance(start, Mapping):
+        point = start
 
         def start(_generator: object) -> object:
             return point
@@ -128,9 +129,15 @@ def _described(
     name = base = getattr(inner, "__name__", type(inner).__name__)
     count = 1
     while name in taken:  # as the steps from one factory are
-        name = f"{base} ({(count := count + 1)})"
+        count += 1
+        name = f"{base} ({count})"
     code = getattr(inner, "__code__", None)
     own = code.co_filename if code else name
-    if file and (own in (file[1], __file__) or not code):
-        return UserFunction(call, name, *file, code and own == file[1] and code.co_firstlineno)
-    return UserFunction(call, name, Path(Path(own).name), own, code and code.co_firstlineno)
+    line = code.co_firstlineno if code else None
+    if file:
+        path, origin = file
+        if own == origin:
+            return UserFunction(call, name, path, origin, line)
+        if own == __file__ or not code:  # a fixed start that we wrapped, or a callable object
+            return UserFunction(call, name, path, origin, None)
+    return UserFunction(call, name, Path(Path(own).name), own, line)

@@ -9,11 +9,11 @@ import numpy as np
 
 from verify.errors import InputError
 from verify.nlp.auditing.checks.verdicts import checked
-from verify.nlp.auditing.follower import Follower
 from verify.nlp.auditing.gauge import Gauge
 from verify.nlp.auditing.limit import judged
 from verify.nlp.auditing.path import Path
 from verify.nlp.auditing.record import Check, Run
+from verify.nlp.auditing.runner import Runner
 from verify.nlp.auditing.study import Source, Study, reopened
 from verify.nlp.auditing.tally import Settings
 from verify.nlp.exact.jet import precise
@@ -45,14 +45,14 @@ def run_from(context: AuditContext, start: Vector) -> tuple[Path, Run]:
     the threshold is tightened and the path goes on.
     """
     settings, gauge = context.settings, context.gauge
-    follower = Follower(context.study, gauge, start)
+    runner = Runner(context.study, gauge, start)
     tolerance = settings.tolerances.gap
     threshold = _FIRST_THRESHOLD
     rounds = _FEW_ROUNDS
     accepted_gap = tolerance / _FIRST_MARGIN
     while True:
         began = time.process_time()
-        path = follower.follow(threshold, rounds, settings.max_iterations)
+        path = runner.advance(threshold, rounds, settings.max_iterations)
         path.seconds += time.process_time() - began
         run = judged(gauge, path, settings.tolerances, seek_witnesses=False)
         gap = run["local_gap"] or 0.0

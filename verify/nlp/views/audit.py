@@ -7,7 +7,8 @@ from verify.nlp.views.audit_conclusion import against, conclusion, why_it_stalls
 from verify.output.tables import MISSING, Block, Table, counted, number, percent
 from verify.verdicts import Verdict
 
-_MOST_ROWS = 20
+_MOST_ROWS = 20  # of a table on the screen; the JSON has them all
+_MOST_ERRORS = 3  # runs mostly break off alike
 _ASKS = {
     "touches": "the step admits the point itself",
     "feasible": "what it allows is feasible",
@@ -97,6 +98,10 @@ def _runs(result: AuditResult) -> Table:
         size = "undefined" if run["max_violation"] is None else f"{run['max_violation']:.1e}"
         return f"{size} in {run['worst_constraint']}" if run["worst_constraint"] else "0"
 
+    def iterations(run: Run) -> str:
+        is_unfinished = run["status"] in ("cut-off", "wandering")
+        return f"{run['iterations']}+" if is_unfinished else str(run["iterations"])
+
     rows = [
         [
             str(place),
@@ -104,23 +109,28 @@ def _runs(result: AuditResult) -> Table:
             number(run["objective"], ".7g"),
             percent(run["gap"], unit=False),
             worst(run),
-            str(run["iterations"]) + "+" * (run["status"] in ("cut-off", "wandering")),
+            iterations(run),
             run["verdict"],
         ]
         for place, run in enumerate(result["runs"], 1)
     ]
     title = "Runs" if result["steps"] else "The trace"
-    title += f", against {against(result)}" * bool(result["reference"])
+    if result["reference"]:
+        title += f", against {against(result)}"
     headers = ["run", "start", "objective", "gap (%)", "worst violation", "iterations", "verdict"]
     return Table(title, headers, "rrrrlrl", rows)
 
 
 def _doubts(result: AuditResult) -> Iterator[str]:
     """The reason behind one run of each verdict that is no optimum, and each way of failing."""
-    runs, seen = result["runs"], {Verdict.GLOBALLY_OPTIMAL.value, Verdict.LOCALLY_OPTIMAL.value}
-    failed = [(place, run["error"]) for place, run in enumerate(runs, 1) if run["error"]]
-    for error, place in list({error: place for place, error in reversed(failed)}.items())[::-1][:3]:
+    runs = result["runs"]
+    first_places: dict[str, int] = {}
+    for place, run in enumerate(runs, 1):
+        if run["error"]:
+            first_places.setdefault(run["error"], place)
+    for error, place in list(first_places.items())[:_MOST_ERRORS]:
         yield f"Run {place} broke off. {error}"
+    seen = {Verdict.GLOBALLY_OPTIMAL.value, Verdict.LOCALLY_OPTIMAL.value}
     stalled = result["stall"] and result["stall"]["run"] + 1  # the next paragraph is about it
     for place, run in sorted(enumerate(runs, 1), key=lambda pair: pair[0] != stalled):
         if run["verdict"] not in seen and not (run["error"] and run["verdict"] == "inconclusive"):

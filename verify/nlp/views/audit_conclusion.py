@@ -1,5 +1,6 @@
 """What an audit comes to, in sentences."""
 
+import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -36,13 +37,7 @@ def _headline(result: AuditResult) -> Iterator[str]:
     elif not result["steps"]:
         yield _of_trace({check["check"]: check for check in checks})
     elif failed:
-        steps = dict.fromkeys(check["step"] for check in failed)
-        faults = [
-            f"{step} fails the check{'s' * (len(names) > 1)} {listed(names)}"
-            for step in steps
-            for names in [[check["check"] for check in failed if check["step"] == step]]
-        ]
-        yield f"The method is not sound: {'; '.join(faults)}."
+        yield f"The method is not sound: {'; '.join(_faults(failed))}."
     elif untested := [f"{c['check']} for {c['step']}" for c in checks if c["holds"] is None]:
         yield f"The audit is incomplete: {listed(untested)} could not be tested."
     elif not checks:
@@ -53,6 +48,13 @@ def _headline(result: AuditResult) -> Iterator[str]:
         yield "No fault was found in the steps, but the method stalls."
     else:
         yield "No fault was found in the steps, but not every run is shown to reach an optimum."
+
+
+def _faults(failed: list[Check]) -> Iterator[str]:
+    for step in dict.fromkeys(check["step"] for check in failed):
+        names = [check["check"] for check in failed if check["step"] == step]
+        noun = "checks" if len(names) > 1 else "check"
+        yield f"{step} fails the {noun} {listed(names)}"
 
 
 def _of_trace(checks: dict[str, Check]) -> str:
@@ -70,7 +72,8 @@ def _ends(result: AuditResult) -> str:
     runs = result["runs"]
     counts = Counter(Verdict(run["verdict"]) for run in runs)
     if len(counts) == 1:
-        who = "Every run" if len(runs) > 1 else "The run" if result["steps"] else "The trace"
+        only = "The run" if result["steps"] else "The trace"
+        who = "Every run" if len(runs) > 1 else only
         said = f"{who} ends {_ENDS[next(iter(counts))]}."
     else:
         parts = [f"{count} {_ENDS[verdict]}" for verdict, count in counts.most_common()]
@@ -108,11 +111,12 @@ def _spread(result: AuditResult) -> Iterator[str]:
         return
     low, high = percent(max(gaps[0], 0), unit=False), percent(max(gaps[-1], 0))
     if gaps[-1] <= result["tolerances"]["gap"]:
-        yield f"The gap to {against(result)}, is {'at most ' * (gaps[-1] > 0)}{high}."
+        size = f"at most {high}" if gaps[-1] > 0 else high
+        yield f"The gap to {against(result)}, is {size}."
     elif gaps[-1] - gaps[0] <= result["tolerances"]["gap"]:
         yield f"The gap to {against(result)}, is {high}."
     else:
-        median = percent(max((gaps[(len(gaps) - 1) // 2] + gaps[len(gaps) // 2]) / 2, 0))
+        median = percent(max(statistics.median(gaps), 0))
         # Runs that were cut off or broke off may differ only in when that happened.
         ends = [run["gap"] for run in runs if run["gap"] is not None and _has_settled(run)]
         matters = bool(ends) and max(ends) - min(ends) > result["tolerances"]["gap"]
@@ -137,7 +141,7 @@ def why_it_stalls(stall: Stall, result: AuditResult) -> str:
             "limit. Each step holds a variable there that must give way, so none can gain alone. "
             f"The joint move below {gain}. Put its variables into one step."
         )
-    uncoupled = "no constraint couples the steps, so " * (len(set(result["steps"])) > 1)
+    uncoupled = "no constraint couples the steps, so " if len(set(result["steps"])) > 1 else ""
     return (
         f"Why it stalls: {uncoupled}the limit may be a saddle, or a kink of the objective that no "
         "step can leave alone, or the steps have become too short to measure. "

@@ -12,61 +12,89 @@ from functools import partial
 
 import numpy as np
 
-from verify.nlp.auditing.checks.probe import ACCURATE, Probe
+from verify.nlp.auditing.checks.subproblem import Subproblem
 from verify.nlp.auditing.record import Counterexample
-from verify.nlp.auditing.step.conic import with_rows
+from verify.nlp.auditing.step.conic import ACCURATE, with_rows
+from verify.nlp.auditing.step.coordinates import TINY
 from verify.vector import Vector
 
-_LARGE, _MIDDLE, _SMALL = 1e-3, 1e-4, 1e-5  # the moves
-_CLEAR = 1e-3  # a slope, as a share of the steepest
-_MARGIN = 1e-3  # by which a direction enters the model's cone
-_ROWS, _FACES = 5, 2  # that are tried at one expansion point
+_LARGE, _MIDDLE, _SMALL = 1e-3, 1e-4, 1e-5  # the moves; the least is far above a solve's error
+_LEAST_SLOPE = 1e-3  # of the steepest; over the least move, a solve's error makes such a slope
+_MARGIN = 1e-3  # by which a direction enters the model's cone, to stay inside a curved face
+_ROWS, _FACES = 5, 2  # that are tried at one expansion point, which bounds the cost
+# From one move to the next, curvature or noise changes a slope tenfold, and a slip hardly at all.
+_SMALL_MOVE_RATIOS = (0.45, 2)  # the range of its slope over the middle move's
+_LARGE_MOVE_RATIO = 0.6  # the least of the middle move's slope over its own
+_STEEP_SHARE = 1e-2  # of the objective's change over one scale; less is mostly curvature
+_STEEP_DIGITS = 1e-7  # of the objective's value; over the least move, less is rounding
+_LEVEL_DOUBT = 3e-9  # in a level that came from a solve
+_TILT = 0.02  # of a direction along a face, so that the linear program has one solution
+_LEAST_LENGTH = 0.1  # of a move in the unit box; a shorter one means that the cone is closed
+_EQUALITY_SLOPE = 1e-4  # what a curved equality may drift by over the least move
+_INEQUALITY_SLOPE = 1e-6  # rounding, over the least move
+_FLAT_SHARE = 0.1  # of a rise in the objective, above which a broken linear row may explain it
+_RESIDUAL_WEIGHT = 3  # an overshoot within so many of the step's own residuals is the solver's
+_BINDING = 1e-7  # the slack of a step's constraint that a solve has made tight
+_LEVEL_SLOPE = 1e-4  # of the rating's unit; a smaller slope is called level in a finding
 
 
-def tangent(probe: Probe, generator: np.random.Generator) -> Counterexample | None:
-    probe.require_admitted()
-    cone = _Cone(probe)
+def tangent(subproblem: Subproblem, generator: np.random.Generator) -> Counterexample | None:
+    subproblem.require_admitted()
+    cone = _Cone(subproblem)
     faces = generator.permutation(np.flatnonzero(cone.is_binding))
     faces = faces[np.argsort(cone.is_flat[faces], kind="stable")][:_ROWS]
-    faces = np.r_[[cone.cost_face] * cone.has_cost, faces].astype(int)
+    if cone.has_cost:
+        faces = np.r_[cone.cost_face, faces]
     for face in faces:
-        if _lasts(partial(_let_through, probe, cone, face)):
-            return _wrongly_allowed(probe, cone, face)
+        if _persists(partial(_slope_allowed, subproblem, cone, face)):
+            return _wrongly_allowed(subproblem, cone, face)
     for move in cone.edges(faces[: _FACES + 1], generator):
-        if _lasts(partial(_refused, probe, cone, move)) and cone.truly_holds(move):
-            return _wrongly_refused(probe, cone, move)
-    probe.require_level()  # without it, the objective was not compared
+        if _persists(partial(_slope_refused, subproblem, cone, move)) and cone.holds_by_values(
+            move
+        ):
+            return _wrongly_refused(subproblem, cone, move)
+    subproblem.require_level()  # without it, the objective was not compared
     return None
 
 
-def _lasts(slope_over: Callable[[float], float]) -> bool:
-    if not (middle := slope_over(_MIDDLE)) > _CLEAR:
+def _persists(slope_over: Callable[[float], float]) -> bool:
+    middle = slope_over(_MIDDLE)
+    if not middle > _LEAST_SLOPE:  # also if it is NaN
         return False
-    return 0.45 * middle < slope_over(_SMALL) < 2 * middle and slope_over(_LARGE) < middle / 0.6
+    low, high = _SMALL_MOVE_RATIOS
+    if not low * middle < slope_over(_SMALL) < high * middle:
+        return False
+    return slope_over(_LARGE) < middle / _LARGE_MOVE_RATIO
 
 
 class _Cone:
     """The model's first-order picture: its rows and then its cost, as faces slope·d ≤ 0."""
 
-    def __init__(self, probe: Probe) -> None:
-        self._probe, gauge, x = probe, probe.gauge, probe.x
-        slopes = probe.scaled(np.vstack([gauge.jacobian(x), gauge.gradient(x)]))
-        can_move = probe.freedom.any(axis=1)
+    def __init__(self, subproblem: Subproblem) -> None:
+        self._subproblem = subproblem
+        gauge, x = subproblem.gauge, subproblem.x
+        slopes = subproblem.scaled(np.vstack([gauge.jacobian(x), gauge.gradient(x)]))
+        can_move = subproblem.move_basis.any(axis=1)
         self.steepness = abs(slopes[:, can_move]).sum(axis=1)
         self.slopes = slopes / np.where(self.steepness > 0, self.steepness, np.inf)[:, None]
-        self.cost_face, self.here = len(slopes) - 1, self.values(x)
-        slack = -self.here / np.maximum(self.steepness, 1e-300)
+        self.cost_face = len(slopes) - 1
+        self.here = self.values(x)
+        slack = -self.here / np.maximum(self.steepness, TINY)
         self.is_near = np.r_[(slack < 2 * _LARGE)[:-1], False] & (self.steepness > 0)
-        self.is_binding = self.is_near & (slack < 1e-8)
+        self.is_binding = self.is_near & (slack < ACCURATE)
         self.is_flat = np.r_[gauge.is_linear | gauge.is_equality, False]
         self._is_equality = np.r_[gauge.is_equality, False]
         # Near a stationary point the gradient has no direction to speak of.
-        change = gauge.cost_change(x, probe.scales * np.isin(np.arange(len(x)), probe.columns))
-        is_steep = self.steepness[-1] > max(1e-2 * change, 1e-7 * abs(self.here[-1]))
-        self.has_cost = bool(is_steep) and probe.level is not None
+        change = gauge.cost_change(
+            x, subproblem.scales * np.isin(np.arange(len(x)), subproblem.columns)
+        )
+        is_steep = self.steepness[-1] > max(
+            _STEEP_SHARE * change, _STEEP_DIGITS * abs(self.here[-1])
+        )
+        self.has_cost = bool(is_steep) and subproblem.level is not None
 
     def values(self, x: Vector) -> Vector:
-        return np.r_[self._probe.gauge.rows(x), self._probe.gauge.cost(x)]
+        return np.r_[self._subproblem.gauge.rows(x), self._subproblem.gauge.cost(x)]
 
     def overshoot(self, x: Vector) -> Vector:
         """Beyond each face, as the length of the move that would explain it."""
@@ -75,118 +103,134 @@ class _Cone:
 
     def level(self, side: int) -> float | None:
         """The point's rating, with the doubt about it on the safe side."""
-        if not self.has_cost or self._probe.level is None:
+        if not self.has_cost or self._subproblem.level is None:
             return None
-        return self._probe.level + side * (3e-9 if self._probe.has_auxiliaries else 0)
+        return self._subproblem.level + side * (
+            _LEVEL_DOUBT if self._subproblem.has_auxiliaries else 0
+        )
 
     def edges(self, faces: Vector, generator: np.random.Generator) -> Iterator[Vector]:
         """Moves just inside the cone, along each of the faces and both ways."""
-        freedom = self._probe.freedom
+        move_basis = self._subproblem.move_basis
         kept = self.is_near.copy()
         kept[-1] = self.steepness[-1] > 0
-        if not freedom.size or (kept[-1] and not self.has_cost):
+        if not move_basis.size or (kept[-1] and not self.has_cost):
             return
-        rows, margins = self.slopes[kept] @ freedom, -_MARGIN * ~self.is_flat[kept]
-        program = with_rows([], rows[:0], np.vstack([rows, freedom, -freedom]))
-        limits = np.r_[margins, np.ones(2 * len(freedom))]
+        rows = self.slopes[kept] @ move_basis
+        margins = np.where(self.is_flat[kept], 0, -_MARGIN)
+        program = with_rows([], rows[:0], np.vstack([rows, move_basis, -move_basis]))
+        limits = np.r_[margins, np.ones(2 * len(move_basis))]
         for face in faces if len(faces) else [self.cost_face]:
-            askew = generator.normal(size=len(freedom)) / len(freedom)
+            tilt = generator.normal(size=len(move_basis)) / len(move_basis)
             for sign in (1, -1):
-                answer = program.solve(-(self.slopes[face] + sign * 0.02 * askew) @ freedom, limits)
-                move = freedom @ answer.v
-                if answer.outcome == "solved" and (length := abs(move).max()) > 0.1:
+                answer = program.solve(
+                    -(self.slopes[face] + sign * _TILT * tilt) @ move_basis, limits
+                )
+                move = move_basis @ answer.v
+                length = abs(move).max()
+                if answer.outcome == "solved" and length > _LEAST_LENGTH:
                     yield move / length
 
-    def truly_holds(self, move: Vector) -> bool:
+    def holds_by_values(self, move: Vector) -> bool:
         """By the model's values, since at a kink its gradient tells only one side."""
-        over = self.overshoot(self._probe.along(_SMALL * move)) / _SMALL
-        return bool(np.all(over <= np.where(self._is_equality, 1e-4, 1e-6)))
+        over = self.overshoot(self._subproblem.along(_SMALL * move)) / _SMALL
+        return bool(np.all(over <= np.where(self._is_equality, _EQUALITY_SLOPE, _INEQUALITY_SLOPE)))
 
 
-def _boldest(probe: Probe, cone: _Cone, face: int, radius: float) -> Vector | None:
+def _farthest_across(
+    subproblem: Subproblem, cone: _Cone, face: int, radius: float
+) -> Vector | None:
     level = cone.level(-1) if face == cone.cost_face else None
-    return probe.farthest(cone.slopes[face], radius, level)
+    return subproblem.farthest(cone.slopes[face], radius, level)
 
 
-def _let_through(probe: Probe, cone: _Cone, face: int, radius: float) -> float:
-    if (z := _boldest(probe, cone, face, radius)) is None:
+def _slope_allowed(subproblem: Subproblem, cone: _Cone, face: int, radius: float) -> float:
+    if (z := _farthest_across(subproblem, cone, face, radius)) is None:
         return np.nan
-    over = cone.overshoot(probe.built.moved(z)[: len(probe.x)])
-    if over[face] <= _CLEAR * radius / 3:
+    over = cone.overshoot(subproblem.built.moved(z)[: len(subproblem.x)])
+    if over[face] <= _LEAST_SLOPE * radius / 3:  # too little for `_persists`, so spare the rest
         return float(over[face] / radius)
     is_cost = face == cone.cost_face
     # Off the model's feasible set, a surrogate need not agree with the objective.
-    if is_cost and np.any(over[:-1][cone.is_flat[:-1]] > 0.1 * over[face]):
+    if is_cost and np.any(over[:-1][cone.is_flat[:-1]] > _FLAT_SHARE * over[face]):
         return np.nan
-    return float(over[face] - 3 * probe.residual(z, probe.level if is_cost else None)) / radius
+    residual = subproblem.worst_residual(z, subproblem.level if is_cost else None)
+    return float(over[face] - _RESIDUAL_WEIGHT * residual) / radius
 
 
-def _refused(probe: Probe, cone: _Cone, move: Vector, radius: float) -> float:
-    distance = probe.distance(radius * move, cone.level(1))
+def _slope_refused(subproblem: Subproblem, cone: _Cone, move: Vector, radius: float) -> float:
+    distance = subproblem.distance(radius * move, cone.level(1))
     return np.nan if distance is None else distance / radius
 
 
-def _wrongly_allowed(probe: Probe, cone: _Cone, face: int) -> Counterexample | None:
-    gauge, built = probe.gauge, probe.built
-    if (z := _boldest(probe, cone, face, _MIDDLE)) is None:
+def _wrongly_allowed(subproblem: Subproblem, cone: _Cone, face: int) -> Counterexample | None:
+    gauge, built = subproblem.gauge, subproblem.built
+    if (z := _farthest_across(subproblem, cone, face, _MIDDLE)) is None:
         return None
-    x = built.moved(z)[: len(probe.x)]
+    x = built.moved(z)[: len(subproblem.x)]
     slope = float(cone.values(x)[face] - cone.here[face]) / _MIDDLE
     if face == cone.cost_face:
-        return _about_objective(probe, x, z, slope, "gets worse")
-    before, after = built.excesses(probe.here.z), built.excesses(z)
-    binding = np.flatnonzero(built.residuals(z, probe.anchor.scales) > -1e-7)
+        return _about_objective(subproblem, x, z, slope, "gets worse")
+    before, after = built.excesses(subproblem.here.z), built.excesses(z)
+    binding = np.flatnonzero(subproblem.residuals(z) > -_BINDING)
     own = float(min((after - before)[binding], key=abs)) / _MIDDLE if len(binding) else None
     why = "none of its limits binds there" if own is None else "its binding limits do not tighten"
     finding = (
         f"Along one direction {gauge.described(face)} is broken at once, with a slope of "
         f"{slope:.3g}, but the step allows it: {why}."
     )
-    return _example(probe, x, finding, slope, own) | {"constraint": gauge.names[face]}
+    return _example(subproblem, x, finding, slope, own) | {"constraint": gauge.names[face]}
 
 
-def _wrongly_refused(probe: Probe, cone: _Cone, move: Vector) -> Counterexample:
-    gauge, built, x = probe.gauge, probe.built, probe.along(_MIDDLE * move)
-    slopes, fit = (cone.values(x) - cone.here) / _MIDDLE, probe.fit(_MIDDLE * move)
-    if fit.give <= ACCURATE or not len(built.owners):
-        return _about_objective(probe, x, fit.z, float(slopes[-1]), "improves")
-    entry = int(built.residuals(fit.z, probe.anchor.scales).argmax())
-    own = float(built.excesses(fit.z)[entry] - built.excesses(probe.here.z)[entry]) / _MIDDLE
-    name, rows = (
-        built.described_entry(entry),
-        np.flatnonzero(cone.is_binding[:-1] & ~gauge.is_equality),
-    )
-    face = int(rows[(cone.slopes[rows] @ move).argmax()]) if len(rows) else cone.cost_face
-    slope = float(slopes[face]) * (1 if len(rows) else gauge.sense)
-    what = f"{gauge.described(face)} holds" if len(rows) else "no inequality of the model binds"
+def _wrongly_refused(subproblem: Subproblem, cone: _Cone, move: Vector) -> Counterexample:
+    gauge, built = subproblem.gauge, subproblem.built
+    x = subproblem.along(_MIDDLE * move)
+    slopes = (cone.values(x) - cone.here) / _MIDDLE
+    fit = subproblem.fit(_MIDDLE * move)
+    if fit.relaxation <= ACCURATE or not len(built.owners):
+        return _about_objective(subproblem, x, fit.z, float(slopes[-1]), "improves")
+    entry = int(subproblem.residuals(fit.z).argmax())
+    own = float(built.excesses(fit.z)[entry] - built.excesses(subproblem.here.z)[entry]) / _MIDDLE
+    name = built.described_entry(entry)
+    rows = np.flatnonzero(cone.is_binding[:-1] & ~gauge.is_equality)
+    if len(rows):
+        face = int(rows[(cone.slopes[rows] @ move).argmax()])
+        slope = float(slopes[face])
+        what = f"{gauge.described(face)} holds"
+    else:
+        slope = float(slopes[cone.cost_face]) * gauge.sense
+        what = "no inequality of the model binds"
     finding = (
         f"Along one direction the objective gets no worse and {what} "
         f"(slope {slope:.3g}), but in the step {name} is broken at once (slope {own:.3g})."
     )
-    example = _example(probe, x, finding, slope, own) | {"step_constraint": name}
+    example = _example(subproblem, x, finding, slope, own) | {"step_constraint": name}
     return example | {"constraint": gauge.names[face]} if len(rows) else example
 
 
-def _about_objective(probe: Probe, x: Vector, z: Vector, slope: float, how: str) -> Counterexample:
-    built, slope = probe.built, probe.gauge.sense * slope
-    own = built.sense * (built.rating(z) - built.rating(probe.here.z)) / _MIDDLE
-    is_level = abs(own) < 1e-4 * probe.conic.unit
+def _about_objective(
+    subproblem: Subproblem, x: Vector, z: Vector, slope: float, how: str
+) -> Counterexample:
+    built = subproblem.built
+    slope = subproblem.gauge.sense * slope
+    own = built.sense * (built.rating(z) - built.rating(subproblem.here.z)) / _MIDDLE
+    is_level = abs(own) < _LEVEL_SLOPE * subproblem.conic.unit
     finding = (
         f"Along one direction the objective {how}, with a slope of {slope:.3g}, while the step's "
         f"objective {'stays level' if is_level else f'has a slope of {own:.3g}'}."
     )
-    return _example(probe, x, finding, slope, own)
+    return _example(subproblem, x, finding, slope, own)
 
 
 def _example(
-    probe: Probe, x: Vector, finding: str, model: float, step: float | None
+    subproblem: Subproblem, x: Vector, finding: str, model: float, step: float | None
 ) -> Counterexample:
-    named = probe.gauge.layout.named
+    named = subproblem.gauge.layout.named
     return {
-        "at": named(probe.x),
+        "at": named(subproblem.x),
         "point": named(x),
         "finding": finding,
-        "direction": named((x - probe.x) / _MIDDLE),
+        "direction": named((x - subproblem.x) / _MIDDLE),
         "model_slope": model,
         "step_slope": step,
     }

@@ -7,65 +7,80 @@ from itertools import islice
 import numpy as np
 
 from verify.errors import InputError
-from verify.nlp.auditing.checks.probe import Probe
+from verify.nlp.auditing.checks.subproblem import Subproblem
 from verify.nlp.auditing.points import is_off_bounds, off_bounds, restored
 from verify.nlp.auditing.record import Counterexample
 from verify.nlp.auditing.step.built import StepFailed
 from verify.vector import Vector
 
-_CLEAR = 1e-5  # far above a solver's error, and above a margin such as x ≤ 1 − 1e-6
+_LEAST_CUT = 1e-5  # far above a solver's error, and above a margin such as x ≤ 1 − 1e-6
+_POINTS_BEYOND = 3  # at one expansion point; only one if each needs a solve
+_COLUMNS = 2  # along which the step's edge is sought, both ways
+_RADIUS = 10  # in scales, within which it is sought
+_OVERSHOOT = 1.05  # of the way to the edge: past it, and likely still feasible for the model
+_LEAST_OVERSHOOT = 1e-3  # in scales; less means that the edge is a bound of the model too
 
 
-def touches(probe: Probe, generator: np.random.Generator) -> Counterexample | None:
-    if found := _cut_off(probe):
+def touches(subproblem: Subproblem, generator: np.random.Generator) -> Counterexample | None:
+    if found := _cut_off(subproblem):
         return found
-    if probe.turn[0] % 2:  # each costs another call of the step
+    if subproblem.place % 2:  # each point beyond costs another call of the step
         return None
-    for x in islice(_just_beyond(probe, generator), 1 if probe.has_auxiliaries else 3):
+    count = 1 if subproblem.has_auxiliaries else _POINTS_BEYOND
+    for x in islice(_just_beyond(subproblem, generator), count):
         with suppress(StepFailed, InputError):
-            if found := _cut_off(Probe(probe.built.step, probe.gauge, x)):
+            if found := _cut_off(Subproblem(subproblem.built.step, subproblem.gauge, x)):
                 return found
     return None
 
 
-def _just_beyond(probe: Probe, generator: np.random.Generator) -> Iterator[Vector]:
+def _just_beyond(subproblem: Subproblem, generator: np.random.Generator) -> Iterator[Vector]:
     """Feasible points past the step's edge. A limit that is too tight is still there for them."""
-    gauge, count = probe.gauge, len(probe.columns)
-    for column in generator.permutation(count)[:2]:
+    gauge = subproblem.gauge
+    count = len(subproblem.columns)
+    for column in generator.permutation(count)[:_COLUMNS]:
         for sign in generator.permutation([-1, 1]):
-            if (z := probe.farthest(sign * np.eye(1, count, column)[0], 10)) is not None:
-                x = off_bounds(gauge, probe.x + 1.05 * (probe.point(z) - probe.x))
-                gain = sign * ((x - probe.point(z)) / probe.scales)[probe.columns[column]]
-                inside = restored(gauge, x) if gain > 1e-3 else None
-                if inside is not None and is_off_bounds(gauge, inside):
-                    yield inside
+            z = subproblem.farthest(sign * np.eye(1, count, column)[0], _RADIUS)
+            if z is None:
+                continue
+            edge = subproblem.point(z)
+            x = off_bounds(gauge, subproblem.x + _OVERSHOOT * (edge - subproblem.x))
+            overshoot = sign * ((x - edge) / subproblem.scales)[subproblem.columns[column]]
+            feasible = restored(gauge, x) if overshoot > _LEAST_OVERSHOOT else None
+            if feasible is not None and is_off_bounds(gauge, feasible):
+                yield feasible
 
 
-def _cut_off(probe: Probe) -> Counterexample | None:
-    built, at = probe.built, probe.gauge.layout.named(probe.x)
-    if probe.anchor.miss > _CLEAR:
+def _solver_free_residuals(subproblem: Subproblem) -> Vector:
+    """Zero for a constraint with an auxiliary variable in it, which needs a solver's word."""
+    built, scaling = subproblem.built, subproblem.scaling
+    needs_solver = np.array(
+        [scaling.is_auxiliary[built.coordinates.places(each)].any() for each in built.conditions]
+    )
+    return np.where(needs_solver[built.owners], 0, subproblem.residuals(scaling.centre))
+
+
+def _cut_off(subproblem: Subproblem) -> Counterexample | None:
+    at = subproblem.gauge.layout.named(subproblem.x)
+    if subproblem.scaling.mismatch > _LEAST_CUT:
         finding = "No values of the step's variables stand for the point."
-        return {"at": at, "point": at, "finding": finding, "violation": probe.anchor.miss}
-    fit = probe.here
-    if probe.has_auxiliaries and not (fit.is_accurate and fit.give <= _CLEAR):
-        fit = probe.fit(rates=False)
-    residuals = built.residuals(fit.z, probe.anchor.scales)
-    if residuals.max(initial=0) <= _CLEAR:
+        return {"at": at, "point": at, "finding": finding, "violation": subproblem.scaling.mismatch}
+    fit = subproblem.here
+    if subproblem.has_auxiliaries and not (fit.is_accurate and fit.relaxation <= _LEAST_CUT):
+        fit = subproblem.fit(best_rated=False)
+    residuals = subproblem.residuals(fit.z)
+    if residuals.max(initial=0) <= _LEAST_CUT:
         return None
-    # A constraint with no auxiliary variable in it needs no solver's word.
-    is_plain = [
-        not probe.anchor.is_auxiliary[built.coordinates.places(each)].any()
-        for each in built.conditions
-    ]
-    plain = built.residuals(probe.anchor.z, probe.anchor.scales) * np.array(is_plain)[built.owners]
-    is_unique = np.linalg.matrix_rank(probe.freedom) == probe.freedom.shape[1]
-    if is_unique and plain.max() > _CLEAR:
+    plain = _solver_free_residuals(subproblem)
+    is_unique = np.linalg.matrix_rank(subproblem.move_basis) == subproblem.move_basis.shape[1]
+    if is_unique and plain.max() > _LEAST_CUT:
         residuals = plain
-    elif not (fit.is_accurate and probe.is_fully_known):
+    elif not (fit.is_accurate and subproblem.is_fit_exhaustive):
         raise StepFailed("Clarabel could not settle the step's auxiliary variables")
-    elif fit.give <= _CLEAR:
+    elif fit.relaxation <= _LEAST_CUT:
         return None
-    name, size = built.described_entry(int(residuals.argmax())), float(residuals.max())
+    name = subproblem.built.described_entry(int(residuals.argmax()))
+    size = float(residuals.max())
     return {
         "at": at,
         "point": at,

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from verify.errors import InputError
-from verify.nlp.auditing.checks.probe import Probe
 from verify.nlp.auditing.checks.safety import descends, feasible
+from verify.nlp.auditing.checks.subproblem import Subproblem
 from verify.nlp.auditing.checks.tangent import tangent
 from verify.nlp.auditing.checks.touches import touches
 from verify.nlp.auditing.gauge import Gauge
@@ -16,45 +16,50 @@ from verify.nlp.auditing.study import UserFunction
 from verify.vector import Vector
 
 _SEARCHES = dict(zip(CHECKS, (touches, feasible, descends, tangent), strict=True))
-_FEWEST_POINTS = 3  # at which a search must get through, for a pass
+_STREAM = 3  # keeps these random numbers apart from those of the starts and the points
+_FEWEST_POINTS = 3  # at which a search must get through, so that a pass is no accident
 
 
 def checked(step: UserFunction, gauge: Gauge, points: Sequence[Vector], seed: int) -> list[Check]:
     checks = {name: untested(step.name, name, "No feasible point was found.") for name in CHECKS}
     for place, x in enumerate(points):
-        if not (waiting := [check for check in checks.values() if check["holds"] is None]):
+        waiting = [check for check in checks.values() if check["holds"] is None]
+        if not waiting:
             break
         try:
-            probe = Probe(step, gauge, x, (place, len(points)))
+            subproblem = Subproblem(step, gauge, x, place, len(points))
         except (StepFailed, InputError) as error:
             for check in waiting:
                 check["note"] = _sentence(error)
             continue
         for check in waiting:
-            generator = np.random.default_rng([seed, 3, place, CHECKS.index(check["check"])])
-            _search(check, probe, generator)
+            generator = np.random.default_rng([seed, _STREAM, place, CHECKS.index(check["check"])])
+            _search(check, subproblem, generator)
+    needed = max(min(_FEWEST_POINTS, len(points)), 1)
     for check in checks.values():
-        if check["holds"] is None and check["points"] >= max(min(_FEWEST_POINTS, len(points)), 1):
-            check["holds"], check["note"] = True, ""
+        if check["holds"] is None and check["points"] >= needed:
+            check["holds"] = True
+            check["note"] = ""
     for check in checks.values():
         if check["holds"] is False:
             check["note"] = _likely_slip(check, checks, gauge)
     return list(checks.values())
 
 
-def _search(check: Check, probe: Probe, generator: np.random.Generator) -> None:
-    probe.solves = probe.answers = 0
+def _search(check: Check, subproblem: Subproblem, generator: np.random.Generator) -> None:
+    subproblem.solves = subproblem.answers = 0
     try:
-        found = _SEARCHES[check["check"]](probe, generator)
-        if not found and probe.answers < probe.solves / 2:
+        found = _SEARCHES[check["check"]](subproblem, generator)
+        if not found and subproblem.answers < subproblem.solves / 2:
             raise StepFailed("Clarabel failed on most probes")
     except (StepFailed, InputError) as error:
         check["note"] = _sentence(error)
         return
     check["points"] += 1
-    check["probes"] += probe.answers
+    check["probes"] += subproblem.answers
     if found:
-        check["holds"], check["counterexample"] = False, found
+        check["holds"] = False
+        check["counterexample"] = found
 
 
 def _sentence(error: Exception) -> str:
@@ -62,7 +67,8 @@ def _sentence(error: Exception) -> str:
 
 
 def _likely_slip(check: Check, checks: dict[CheckName, Check], gauge: Gauge) -> str:
-    example, name = check["counterexample"], check["check"]
+    example = check["counterexample"]
+    name = check["check"]
     assert example is not None
     if name == "touches" and example.get("constraint", "").startswith("the domain of"):
         return "cvxpy keeps an atom's argument in its domain, a limit that the model lacks."
@@ -73,7 +79,7 @@ def _likely_slip(check: Check, checks: dict[CheckName, Check], gauge: Gauge) -> 
         )
     derivative = "look for a lost factor such as 2 or ln 2, a wrong sign, or a dropped term."
     broken = example.get("constraint")
-    missing = f" Or the step leaves out {broken}." * bool(broken)
+    missing = f" Or the step leaves out {broken}." if broken else ""
     if name == "tangent":
         if "step_constraint" in example and checks["feasible"]["holds"]:
             return (

@@ -1,26 +1,25 @@
 """Call a user's step at one point, and make sure of what it returns."""
 
-import sys
 import warnings
 from collections.abc import Mapping
 from functools import cached_property
-from types import FrameType
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.lin_ops.lin_utils import ID_COUNTER
 
 from verify.errors import InputError
 from verify.files.text import quoted
 from verify.nlp.auditing.layout import GAP, Layout, Places
 from verify.nlp.auditing.step import expressions
-from verify.nlp.auditing.step.coordinates import Coordinates, Memo, is_equality, nudged, spread
+from verify.nlp.auditing.step.coordinates import TINY, Coordinates, Memo, is_equality
+from verify.nlp.auditing.step.differences import samples_around, spread
+from verify.nlp.auditing.step.source_line import line_of_constraint
 from verify.nlp.auditing.study import UserFunction
 from verify.nlp.inputs.names import closest
 from verify.vector import Mask, Vector
 
 _UNSUPPORTED = ("boolean", "integer", "diag", "sparsity", "imag")
+_MOST_NAMES = 8  # in a message, which should fit a few lines
 
 
 class StepFailed(Exception):
@@ -121,17 +120,19 @@ class BuiltStep:
                 raise InputError(
                     f"{where}: the model has no variable {quoted(name)}. Did you mean {guess}?"
                 )
-        if not (meanings := meanings | dict(given)):
-            names = ", ".join(variable.name() for variable in variables[:8]) or "none"
+        meanings |= given
+        if not meanings:
+            names = ", ".join(variable.name() for variable in variables[:_MOST_NAMES]) or "none"
             raise InputError(
                 f"{where}: none of its variables ({names}) is named as in the model "
-                f"({', '.join(list(self.layout.wholes)[:8])}). Name them, as in "
+                f"({', '.join(list(self.layout.wholes)[:_MOST_NAMES])}). Name them, as in "
                 f'cp.Variable(name="{next(iter(self.layout.wholes))}").'
             )
         return meanings
 
     def _part(self, name: str, meaning: object) -> tuple[cp.Expression, Places]:
-        where, places = f"{self.step.where}: {name}", self.layout.places[name]
+        where = f"{self.step.where}: {name}"
+        places = self.layout.places[name]
         try:
             expression = cp.hstack(meaning) if isinstance(meaning, list | tuple) else meaning
             expression = cp.Expression.cast_to_const(expression)
@@ -172,7 +173,8 @@ class BuiltStep:
     @cached_property
     def owners(self) -> Places:
         """For each entry of `excesses`, its constraint's place."""
-        z, memo = np.ones(self.coordinates.size), Memo()
+        z = np.ones(self.coordinates.size)
+        memo = Memo()
         sizes = [self.coordinates.excess(each, z, memo).size for each in self.conditions]
         return np.repeat(np.arange(len(sizes)), sizes)
 
@@ -182,10 +184,11 @@ class BuiltStep:
 
     def residuals(self, z: Vector, scales: Vector) -> Vector:
         """For each entry, about the relative move that would mend it. Negative with slack."""
-        here = self.excesses(z)
-        reach = spread(here, list(map(self.excesses, nudged(z, scales))))
-        here = np.nan_to_num(np.where(self.is_equality, abs(here), here), nan=1e300, posinf=1e300)
-        return here / np.maximum(reach + abs(here), 1e-300)
+        excess = self.excesses(z)
+        change = spread(excess, [self.excesses(sample) for sample in samples_around(z, scales)])
+        excess = np.where(self.is_equality, abs(excess), excess)
+        excess = np.nan_to_num(excess, nan=1 / TINY, posinf=1 / TINY)  # wholly broken
+        return excess / np.maximum(change + abs(excess), TINY)
 
     def described_entry(self, entry: int) -> str:
         place = int(self.owners[entry])
@@ -193,28 +196,10 @@ class BuiltStep:
             name, listed = self._unlisted[place - len(self.problem.constraints)]
             return name if listed is None else f"{name} in {self.described(listed)}"
         entries = np.flatnonzero(self.owners == place)
-        return f"entry {entry - entries[0]} of " * (len(entries) > 1) + self.described(place)
+        if len(entries) == 1:
+            return self.described(place)
+        return f"entry {entry - entries[0]} of {self.described(place)}"
 
     def described(self, place: int) -> str:
-        line = self._line(place)
-        return f"constraints[{place}]" + (f" (line {line})" if line else "")
-
-    def _line(self, place: int) -> int | None:
-        """cvxpy numbers what it makes. A second call, line by line, shows where a number falls."""
-        marks: list[tuple[int, int]] = []
-
-        def mark(frame: FrameType, event: str, _detail: object) -> Any:
-            at = frame.f_back if event == "return" else frame
-            if at and at.f_code.co_filename == self.step.origin:
-                marks.append((ID_COUNTER.count, at.f_lineno))
-            return mark if frame.f_code.co_filename == self.step.origin else None
-
-        before = sys.gettrace()
-        sys.settrace(mark)
-        try:
-            number = self._called()[0].constraints[place].id
-        except (InputError, IndexError):
-            return None
-        finally:
-            sys.settrace(before)
-        return next((line for count, line in reversed(marks) if count <= number), None)
+        line = line_of_constraint(lambda: self._called()[0], place, self.step.origin)
+        return f"constraints[{place}] (line {line})" if line else f"constraints[{place}]"

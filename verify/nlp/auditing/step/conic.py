@@ -1,6 +1,6 @@
 """A step as Clarabel's matrices, compiled once and then solved with many objectives and limits.
 
-The columns are u, with z = anchor + scales·u, then the rating, then cvxpy's own variables.
+The columns are u, with z = centre + scales·u, then the rating, then cvxpy's own variables.
 """
 
 import warnings
@@ -16,12 +16,17 @@ from scipy import sparse
 
 from verify.errors import InputError
 from verify.nlp.auditing.layout import Places
-from verify.nlp.auditing.step.anchor import Anchor
 from verify.nlp.auditing.step.built import BuiltStep, StepFailed
 from verify.nlp.auditing.step.rescale import Rescaled
+from verify.nlp.auditing.step.scaling import Scaling
 from verify.vector import Mask, Vector
 
-_ACCURACY = 1e-10
+ACCURATE = 1e-8  # a relative error below which a solve is relied on; Clarabel's default tolerance
+_ACCURACY = 1e-10  # what is asked of Clarabel, so that a solve which falls short is still ACCURATE
+_MOST_ITERATIONS = 100  # a solve that converges takes a few dozen
+_HUGE = 1e300  # stands for an infinite limit
+_MOST_RIGHT_SIDE = 10  # after scaling; a far limit such as x ≤ 1e9 must not set the solver's norms
+_MOST_CHARACTERS = 200  # of cvxpy's message, which may print whole matrices
 _OUTCOMES = {
     "Solved": "solved",
     "AlmostSolved": "rough",
@@ -54,10 +59,12 @@ class Cones(NamedTuple):
         if not all(np.isfinite(each).all() for each in (cost, b, self.matrix.data)):
             return Answer("stuck", np.full(len(cost), np.nan), np.inf)
         settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads, settings.max_iter = False, 1, 100
+        settings.verbose = False
+        settings.max_threads = 1
+        settings.max_iter = _MOST_ITERATIONS
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _ACCURACY
-        none = sparse.csc_array((len(cost), len(cost)))
-        found = clarabel.DefaultSolver(none, cost, self.matrix, b, self.cones, settings).solve()
+        hessian = sparse.csc_array((len(cost), len(cost)))  # zero: the cost is linear
+        found = clarabel.DefaultSolver(hessian, cost, self.matrix, b, self.cones, settings).solve()
         error = max(found.r_prim, found.r_dual, abs(found.obj_val - found.obj_val_dual))
         error = error if np.isfinite(error) else np.inf
         return Answer(_OUTCOMES.get(str(found.status), "stuck"), np.array(found.x), error)
@@ -71,50 +78,40 @@ def with_rows(base: Sequence[Cones], equal: Any, below: Any) -> Cones:
 
 
 class Conic:
-    def __init__(self, built: BuiltStep, anchor: Anchor, touches_atoms: bool = True) -> None:
-        self.anchor, self.size = anchor, len(anchor.z)
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                step = Rescaled(built, anchor, touches_atoms)
-                if not step.problem.is_dcp():  # a factor taken out has hidden a sign
-                    step = Rescaled(built, anchor, touches_atoms=False)
-                options = {"use_quad_obj": False}
-                data = step.problem.get_problem_data(cp.CLARABEL, solver_opts=options)[0]
-        except (StepFailed, InputError):
-            raise
-        except Exception as error:  # cvxpy's reductions fail in many ways, assertions among them
-            why = str(error)[:200].strip(". ") or type(error).__name__
-            raise StepFailed(f"cvxpy cannot compile it ({why})") from None
-        self.origin, self.unit, self._dims = step.origin, step.unit, data["dims"]
-        first, matrix = data["param_prob"].var_id_to_col, sparse.coo_array(data["A"])
-        order = np.full(matrix.shape[1], -1)
-        for variable, places in [*step.variables, (step.rating, np.array([self.size]))]:
-            if variable.id in first:
-                order[first[variable.id] + np.arange(variable.size)] = places
-        self.width = self.size + 1 + int(np.count_nonzero(order < 0))
-        order[order < 0] = np.arange(self.size + 1, self.width)
+    def __init__(self, built: BuiltStep, scaling: Scaling, scales_atoms: bool = True) -> None:
+        self.scaling = scaling
+        self.size = len(scaling.centre)
+        step, data = _compiled(built, scaling, scales_atoms)
+        self.origin, self.unit = step.origin, step.unit
+        self._dims = data["dims"]
+        matrix = sparse.coo_array(data["A"])
+        self.width, order = _column_order(step, data, self.size)
+        rows, columns = matrix.row, order[matrix.col]
 
-        rows, columns, rest = matrix.row, order[matrix.col], np.zeros(self.width - self.size)
-        b = data["b"] - np.bincount(
-            rows, matrix.data * np.r_[anchor.z, rest][columns], len(data["b"])
-        )
-        entries = matrix.data * np.r_[anchor.scales, rest + 1][columns]
+        # With z = centre + scales·u, b − A·z = (b − A·centre) − (A·scales)·u.
+        others = self.width - self.size
+        centre = np.r_[scaling.centre, np.zeros(others)]
+        scales = np.r_[scaling.scales, np.ones(others)]
+        b = data["b"] - np.bincount(rows, matrix.data * centre[columns], len(data["b"]))
+        entries = matrix.data * scales[columns]
         if not np.isfinite(entries).all() or np.isnan(b).any():
             raise StepFailed("a coefficient is not finite, as after a division by zero")
-        b = np.clip(b, -1e300, 1e300)
+        b = np.clip(b, -_HUGE, _HUGE)
+
+        # The rows of one cone share their divisor, or the cone would change its shape.
         cone, self._inward = _cone_rows(self._dims)
         norms = np.zeros(len(b))
         np.maximum.at(norms, cone[rows], abs(entries))
-        np.maximum.at(norms, cone, abs(b) / 10)
+        np.maximum.at(norms, cone, abs(b) / _MOST_RIGHT_SIDE)
         norms = np.where(norms > 0, norms, 1)[cone]
-        shape, self.b = (len(b), self.width), b / norms
+        self.b = b / norms
+        shape = len(b), self.width
         scaled = sparse.csc_array((entries / norms[rows], (rows, columns)), shape=shape)
         scaled.eliminate_zeros()
         self.plain = Cones(scaled, dims_to_solver_cones(self._dims))
 
     def z(self, answer: Answer) -> Vector:
-        return self.anchor.z + self.anchor.scales * answer.v[: self.size]
+        return self.scaling.centre + self.scaling.scales * answer.v[: self.size]
 
     def level(self, rating: float) -> float:
         """The step's rating, as the rating's column has it."""
@@ -128,17 +125,19 @@ class Conic:
     def is_held(self) -> Mask:
         """The variables that an equality of their own ties down, as in p[others] == p0[others]."""
         equalities = sparse.csr_array(self.plain.matrix[: self._dims.zero])
-        alone = equalities.indices[equalities.indptr[:-1][np.diff(equalities.indptr) == 1]]
+        has_one_entry = np.diff(equalities.indptr) == 1
+        alone = equalities.indices[equalities.indptr[:-1][has_one_entry]]
         return np.isin(np.arange(self.size), alone)
 
-    def widened(self, give: float) -> Cones:
-        """With a last column t, by `give` times which every inequality and cone is relaxed."""
-        column = sparse.csc_array(-give * self._inward[:, None])
+    def widened(self, rate: float) -> Cones:
+        """With a last column t, by `rate` times which every inequality and cone is relaxed."""
+        column = sparse.csc_array(-rate * self._inward[:, None])
         return Cones(sparse.hstack([self.plain.matrix, column], "csc"), self.plain.cones)
 
     def elastic(self) -> tuple[Cones, Vector]:
-        """As `widened`, but the equalities give way too. The right side comes with it."""
-        count, (matrix, cones) = self._dims.zero, self.widened(1)
+        """As `widened`, but the equalities are relaxed too. The right side comes with it."""
+        matrix, cones = self.widened(1)
+        count = self._dims.zero  # the equalities come first
         if not count:
             return Cones(matrix, cones), self.b
         both = sparse.vstack([self.plain.matrix[:count], -self.plain.matrix[:count]])
@@ -146,6 +145,34 @@ class Conic:
         cones = [clarabel.NonnegativeConeT(2 * count), *cones[1:]]
         b = np.r_[self.b[:count], -self.b[:count], self.b[count:]]
         return Cones(sparse.vstack([top, matrix[count:]], "csc"), cones), b
+
+
+def _compiled(built: BuiltStep, scaling: Scaling, scales_atoms: bool) -> tuple[Rescaled, Any]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            step = Rescaled(built, scaling, scales_atoms)
+            if not step.problem.is_dcp():  # a factor taken out has hidden its curvature
+                step = Rescaled(built, scaling, scales_atoms=False)
+            options = {"use_quad_obj": False}
+            return step, step.problem.get_problem_data(cp.CLARABEL, solver_opts=options)[0]
+    except (StepFailed, InputError):
+        raise
+    except Exception as error:  # cvxpy's reductions fail in many ways, assertions among them
+        why = str(error)[:_MOST_CHARACTERS].strip(". ") or type(error).__name__
+        raise StepFailed(f"cvxpy cannot compile it ({why})") from None
+
+
+def _column_order(step: Rescaled, data: Any, size: int) -> tuple[int, Places]:
+    """The number of our columns, and our place for each of cvxpy's."""
+    first_columns = data["param_prob"].var_id_to_col
+    order = np.full(data["A"].shape[1], -1)
+    for variable, places in [*step.variables, (step.rating, np.array([size]))]:
+        if variable.id in first_columns:
+            order[first_columns[variable.id] + np.arange(variable.size)] = places
+    width = size + 1 + int(np.count_nonzero(order < 0))
+    order[order < 0] = np.arange(size + 1, width)
+    return width, order
 
 
 def _cone_rows(dims: Any) -> tuple[Places, Vector]:

@@ -1,6 +1,6 @@
 """A step's cvxpy variables as one real vector z, and its expressions as functions of z."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -19,7 +19,9 @@ from verify.nlp.auditing.layout import Places
 from verify.vector import Vector
 
 Memo = dict[int, Any]  # the value of each node of the expressions, by the node's id
-_NUDGE = 1e-2
+TINY = 1e-300  # stands for 0 where a logarithm or a quotient needs a positive number
+_TINY_DIVISOR = 1e-150  # likewise, where the quotient may yet be squared
+_MIRRORED = ("symmetric", "PSD", "NSD", "hermitian")
 _FACTORISING = (  # atoms whose value comes from LAPACK
     *(cp.log_det, cp.tr_inv, MatrixFrac, cp.lambda_max, cp.lambda_sum_largest),
     *(cp.normNuc, cp.sigma_max, cp.von_neumann_entr, cp.quantum_rel_entr),
@@ -36,18 +38,20 @@ class Slots(NamedTuple):
 
 class Coordinates:
     def __init__(self, variables: Sequence[cp.Variable]) -> None:
-        self.variables, self.size = variables, 0
+        self.variables = variables
+        self.size = 0
         self.slots = {variable.id: self._slots(variable) for variable in variables}
         self.constants: Memo = {}
 
     def _new(self, pattern: Places) -> Places:
         distinct, places = np.unique(pattern, return_inverse=True)
+        first = self.size
         self.size += len(distinct)
-        return places.reshape(pattern.shape) + self.size - len(distinct)
+        return first + places.reshape(pattern.shape)
 
     def _slots(self, variable: cp.Variable) -> Slots:
-        order, has = np.arange(variable.size).reshape(variable.shape), variable.attributes
-        is_mirrored = any(has[key] for key in ("symmetric", "PSD", "NSD", "hermitian"))
+        order = np.arange(variable.size).reshape(variable.shape)
+        is_mirrored = any(variable.attributes[key] for key in _MIRRORED)
         pattern = np.minimum(order, order.T) if is_mirrored else order
         if not variable.is_complex():
             return Slots(self._new(pattern))
@@ -56,7 +60,8 @@ class Coordinates:
 
     def value(self, node: cp.Expression, z: Vector, memo: Memo) -> Any:
         """cvxpy's own `value`, without its checks, and with no variable changed."""
-        if (key := id(node)) in self.constants:
+        key = id(node)
+        if key in self.constants:
             return self.constants[key]
         if key in memo:
             return memo[key]
@@ -66,7 +71,7 @@ class Coordinates:
         elif isinstance(node, indicator):  # its constraints are among the step's
             found = np.zeros(())
         elif isinstance(node, cp.perspective):  # s·f(x/s)
-            s = max(self.value(node.args[0], z, memo).item(), 1e-150)
+            s = max(self.value(node.args[0], z, memo).item(), _TINY_DIVISOR)
             found = np.reshape(s * self.value(node.f, z / s, {}), node.shape)
         else:
             given = [self.value(argument, z, memo) for argument in node.args]
@@ -77,8 +82,8 @@ class Coordinates:
                 found = np.real(found)
             if is_constant:
                 self.constants[key] = np.asarray(found)
-        memo[key] = found = np.asarray(found)
-        return found
+        memo[key] = np.asarray(found)
+        return memo[key]
 
     def excess(self, constraint: cp.Constraint, z: Vector, memo: Memo) -> Vector:
         """Positive where it is broken; for an equality, wherever it is not zero."""
@@ -93,7 +98,8 @@ class Coordinates:
     def _places(self, node: Any, seen: set[int]) -> Iterator[Places]:
         is_part = isinstance(node, index | special_index) and isinstance(node.args[0], cp.Variable)
         if is_part or isinstance(node, cp.Variable):
-            for part in self.slots[(node.args[0] if is_part else node).id][:2]:
+            slots = self.slots[node.args[0].id if is_part else node.id]
+            for part in (slots.real, slots.imaginary):
                 if part is not None:
                     yield np.ravel(node.numeric([part]) if is_part else part)
         elif id(node) not in seen:
@@ -104,23 +110,6 @@ class Coordinates:
 
 def is_equality(constraint: cp.Constraint) -> bool:
     return isinstance(constraint, Equality | Zero)
-
-
-def nudged(z: Vector, scales: Vector) -> list[Vector]:
-    """Points around z, from which `spread` tells how much something depends on the variables."""
-    generator = np.random.default_rng(0)
-    moves = generator.uniform(0.5, 1, (2, len(z))) * generator.choice([-1, 1], (2, len(z)))
-    return list(z + _NUDGE * scales * np.vstack([moves, -moves]))
-
-
-def spread(here: Vector, around: Sequence[Vector]) -> Vector:
-    """About how far a move of one scale in each variable takes a value."""
-    changes = abs(np.array(around) - here) / _NUDGE
-    return np.where(np.isfinite(changes), changes, 0).max(axis=0)
-
-
-def spread_of(function: Callable[[Vector], Vector], z: Vector, scales: Vector) -> Vector:
-    return spread(function(z), list(map(function, nudged(z, scales))))
 
 
 def _is_real(node: Any, value: Any) -> bool:
@@ -135,11 +124,12 @@ def _numeric(atom: Any, given: list[Any]) -> Any:
     """At a domain's edge a solver's −1e-12 is zero, and 1/x ends there, unlike NumPy's."""
     if isinstance(atom, Power):
         p = float(atom.p.value)
-        given = [np.maximum(given[0], 0.0)] if p < 1 or not p.is_integer() else given
+        if p < 1 or not p.is_integer():
+            given = [np.maximum(given[0], 0.0)]
     elif isinstance(atom, cp.quad_over_lin):
         given = [given[0], np.maximum(given[1], 0.0)]
     elif isinstance(atom, cp.entr | cp.rel_entr | cp.kl_div | GeoMean):
-        given = [np.maximum(each, 1e-300) for each in given]
+        given = [np.maximum(each, TINY) for each in given]
     elif isinstance(atom, _FACTORISING) and not all(np.isfinite(each).all() for each in given):
         return np.full(atom.shape, np.nan)
     try:
@@ -160,9 +150,10 @@ def _excess(constraint: Any, given: list[Any]) -> Any:
         return np.linalg.norm(np.atleast_1d(given[1]), axis=constraint.axis) - given[0]
     if isinstance(constraint, cp.ExpCone):
         x, y, z = given
-        return np.maximum(y, 1e-300) * np.exp(x / np.maximum(y, 1e-300)) - z
+        return np.maximum(y, TINY) * np.exp(x / np.maximum(y, TINY)) - z
     if isinstance(constraint, cp.PowCone3D):
-        x, y, alpha = np.maximum(given[0], 0), np.maximum(given[1], 0), constraint.alpha.value
+        x, y = np.maximum(given[0], 0), np.maximum(given[1], 0)
+        alpha = constraint.alpha.value
         return abs(given[2]) - x**alpha * y ** (1 - alpha)
     if isinstance(constraint, PSD):
         matrix = (given[0] + given[0].conj().swapaxes(-1, -2)) / 2
@@ -173,7 +164,7 @@ def _excess(constraint: Any, given: list[Any]) -> Any:
         powers = np.maximum(given[0], 0) ** constraint.alpha.value
         return abs(given[1]) - powers.prod(axis=constraint.axis)
     if isinstance(constraint, cp.RelEntrConeQuad):
-        return special.rel_entr(*np.maximum(given[:2], 1e-300)) - given[2]
+        return special.rel_entr(*np.maximum(given[:2], TINY)) - given[2]
     raise InputError(
         f"A step has a constraint of the kind {type(constraint).__name__}, which an audit does not "
         "take. Write it with cvxpy's atoms and <=, == or >>."

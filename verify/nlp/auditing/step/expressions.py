@@ -10,10 +10,16 @@ from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.constraints import PSD, Inequality
 from cvxpy.expressions.leaf import Leaf
+from cvxpy.lin_ops.lin_utils import ID_COUNTER
 from cvxpy.transforms.indicator import indicator
 
 # A real part this far below the imaginary one is rounding, as in exp(iπ/2).
 _ROUNDED_REAL_PART = 1e-12
+
+
+def next_id() -> int:
+    """The number that cvxpy will give to the next variable or constraint."""
+    return int(ID_COUNTER.count)
 
 
 def nodes(root: Any) -> Iterator[Any]:

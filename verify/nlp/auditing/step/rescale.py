@@ -18,10 +18,11 @@ from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.transforms.indicator import indicator
 
 from verify.nlp.auditing.layout import Places
-from verify.nlp.auditing.step.anchor import Anchor
 from verify.nlp.auditing.step.built import BuiltStep, StepFailed
-from verify.nlp.auditing.step.coordinates import Memo, nudged, spread
+from verify.nlp.auditing.step.coordinates import Memo
+from verify.nlp.auditing.step.differences import samples_around, spread
 from verify.nlp.auditing.step.expressions import exact_constant, loses_real_part
+from verify.nlp.auditing.step.scaling import Scaling
 from verify.vector import Vector
 
 _HOMOGENEOUS = (  # f(x) = s·f(x/s)
@@ -31,6 +32,10 @@ _HOMOGENEOUS = (  # f(x) = s·f(x/s)
 # An argument that changes by less than this share of its value is lost in a cone's last digits.
 # The atom's second-order expansion is then exact to rounding: its error is the cube of this.
 _ALL_BUT_CONSTANT = 1e-5
+_SHARE_OF_SPREAD = 0.3  # an argument that passes through zero goes by how much it changes
+_SHARE_NEAR_POLE = 1e-2  # near the pole of a logarithm or a quotient, its value counts most
+_LEAST_SIZE = 1e-150  # the square of a smaller one underflows
+_MOST_EXPONENT = 300  # its exponential can still be squared
 _ROUNDED_EIGENVALUE = 1e-9  # of the largest; a computed Gram matrix has such, of either sign
 
 
@@ -40,13 +45,14 @@ class Rescaled:
     Its `variables` have no attributes, and each comes with its entries' places in z.
     """
 
-    def __init__(self, built: BuiltStep, anchor: Anchor, touches_atoms: bool = True) -> None:
-        self._coordinates, self._touches_atoms = built.coordinates, touches_atoms
-        points = [anchor.z, *nudged(anchor.z, anchor.scales)]
+    def __init__(self, built: BuiltStep, scaling: Scaling, scales_atoms: bool = True) -> None:
+        self._coordinates = built.coordinates
+        self._scales_atoms = scales_atoms
+        points = [scaling.centre, *samples_around(scaling.centre, scaling.scales)]
         self._memos = [Memo() for _ in points]
         ratings = [built.rating(z, memo) for z, memo in zip(points, self._memos, strict=True)]
         for z, memo in zip(points, self._memos, strict=True):
-            built.excesses(z, memo)
+            built.excesses(z, memo)  # leaves the value of every node in the memo
         self.origin = ratings[0] if np.isfinite(ratings[0]) else 0.0
         self.unit = float(spread(np.array(ratings[0]), list(np.array(ratings[1:])))) or 1.0
         self.variables: list[tuple[cp.Variable, Places]] = []
@@ -63,9 +69,11 @@ class Rescaled:
     def _new(self, places: Places) -> cp.Expression:
         distinct, order = np.unique(places, return_inverse=True)
         if len(distinct) == places.size:
-            self.variables.append((variable := cp.Variable(places.shape), places.ravel("F")))
+            variable = cp.Variable(places.shape)
+            self.variables.append((variable, places.ravel("F")))
             return variable
-        self.variables.append((variable := cp.Variable(len(distinct)), distinct))
+        variable = cp.Variable(len(distinct))
+        self.variables.append((variable, distinct))
         return cp.reshape(variable[order.ravel()], places.shape, order="C")
 
     def _plain_form(self, variable: cp.Variable) -> cp.Expression:
@@ -81,19 +89,23 @@ class Rescaled:
     def _value(self, node: cp.Expression, which: int = 0) -> Any:
         return self._memos[which].get(id(node), self._coordinates.constants.get(id(node)))
 
+    def _spread(self, node: cp.Expression) -> Vector:
+        at_samples = [self._value(node, which) for which in range(1, len(self._memos))]
+        return spread(self._value(node), at_samples)
+
     def _size(self, node: cp.Expression, is_positive: bool = False) -> Vector:
-        """Of each entry. Near the pole of a logarithm or a quotient, its value counts most."""
+        """Of each entry: its value, but at least a share of how much it changes."""
         value = self._value(node)
-        reach = spread(value, [self._value(node, k) for k in range(1, len(self._memos))])
-        floor = np.where(is_positive & (np.real(value) > 0), 1e-2, 0.3) * reach
+        has_pole = is_positive & (np.real(value) > 0)
+        floor = np.where(has_pole, _SHARE_NEAR_POLE, _SHARE_OF_SPREAD) * self._spread(node)
         size = np.fmax(np.where(np.isfinite(value), abs(value), 0), floor)
-        return np.where(size > 1e-150, size, size.max(initial=0) or 1.0)
+        return np.where(size > _LEAST_SIZE, size, size.max(initial=0) or 1.0)
 
     def _constraint(self, constraint: Any) -> cp.Constraint:
         given = list(map(self._restated, constraint.args))
         if isinstance(constraint, cp.ExpCone | cp.PowCone3D):
             x, y, z = given
-            a, b, c = (self._size(argument, True) for argument in constraint.args)
+            a, b, c = (self._size(argument, is_positive=True) for argument in constraint.args)
             if isinstance(constraint, cp.ExpCone):  # y·exp(x/y) ≤ z
                 return cp.ExpCone(_over(x - cp.multiply(np.log(c / b), y), b), y / b, z / c)
             alpha = constraint.alpha.value
@@ -118,7 +130,7 @@ class Rescaled:
             given = list(map(self._restated, node.args))
             if isinstance(node, QuadForm) and node.args[1].is_constant():
                 restated = self._quadratic_form(node, given[0])
-            elif node.is_atom_affine() or not self._touches_atoms:
+            elif node.is_atom_affine() or not self._scales_atoms:
                 restated = _applied(node, given)
             else:
                 restated = self._atom(node, given)
@@ -150,8 +162,8 @@ class Rescaled:
             return None
         value = self._value(first)
         centre = value + 1 if isinstance(atom, cp.log1p) else value
-        reach = spread(value, [self._value(first, k) for k in range(1, len(self._memos))])
-        if not np.all((reach > 0) & (reach < _ALL_BUT_CONSTANT * centre)):
+        change = self._spread(first)
+        if not np.all((change > 0) & (change < _ALL_BUT_CONSTANT * centre)):
             return None
         if isinstance(atom, Power):
             p = float(atom.p.value)
@@ -161,32 +173,33 @@ class Rescaled:
             slope = 1 / centre
             bend = -slope / centre
         linear = self._value(atom) + cp.multiply(slope, x - value)
-        return linear + cp.multiply(bend * reach**2 / 2, cp.square(_over(x - value, reach)))
+        return linear + cp.multiply(bend * change**2 / 2, cp.square(_over(x - value, change)))
 
     def _atom(self, atom: Any, given: list[cp.Expression]) -> cp.Expression:
         x, first = given[0], atom.args[0]
         if (expansion := self._expansion(atom, x)) is not None:
             return expansion
         if isinstance(atom, Power):
-            size = self._size(first, (p := float(atom.p.value)) < 1)
+            p = float(atom.p.value)
+            size = self._size(first, is_positive=p < 1)
             return cp.multiply(size**p, atom.copy([_over(x, size)]))
         if isinstance(atom, cp.log):  # log1p is one
             shift = float(isinstance(atom, cp.log1p))
-            size = shift + self._size(first, True)
+            size = shift + self._size(first, is_positive=True)
             return cp.log(_over(x + shift if shift else x, size)) + np.log(size)
         if isinstance(atom, cp.exp):
-            shift = np.clip(np.nan_to_num(self._value(first)), -300, 300)
+            shift = np.clip(np.nan_to_num(self._value(first)), -_MOST_EXPONENT, _MOST_EXPONENT)
             return cp.multiply(np.exp(shift), cp.exp(x - shift))
         if isinstance(atom, cp.entr):
-            size = self._size(first, True)
+            size = self._size(first, is_positive=True)
             return cp.multiply(size, cp.entr(_over(x, size))) - cp.multiply(np.log(size), x)
         if isinstance(atom, cp.rel_entr | cp.kl_div):
-            a, b = (self._size(argument, True) for argument in atom.args)
+            a, b = (self._size(argument, is_positive=True) for argument in atom.args)
             whole = cp.multiply(a, cp.rel_entr(_over(x, a), _over(given[1], b)))
             whole += cp.multiply(np.log(a / b), x)
             return whole if isinstance(atom, cp.rel_entr) else whole - x + given[1]
         if isinstance(atom, cp.quad_over_lin):
-            top, under = self._size(first).max(), self._size(atom.args[1], True).max()
+            top, under = self._size(first).max(), self._size(atom.args[1], is_positive=True).max()
             return top**2 / under * _applied(atom, [x / top, given[1] / under])
         if isinstance(atom, MatrixFrac):
             top, under = self._size(first).max(), self._size(atom.args[1]).max()
@@ -195,13 +208,14 @@ class Rescaled:
             size = self._size(first).max()
             return atom.copy([x / size]) / size
         if isinstance(atom, GeoMean):
-            size = self._size(first, True)
+            size = self._size(first, is_positive=True)
             return cp.multiply(atom.numeric([size]), atom.copy([_over(x, size)]))
         if isinstance(atom, cp.log_det):
             size = self._size(first).max()
             return cp.log_det(x / size) + first.shape[0] * np.log(size)
         if isinstance(atom, cp.abs):
-            return cp.multiply(size := self._size(first), cp.abs(_over(x, size)))
+            size = self._size(first)
+            return cp.multiply(size, cp.abs(_over(x, size)))
         if isinstance(atom, _HOMOGENEOUS):
             common = max(self._size(argument).max() for argument in atom.args)
             return common * atom.copy([each / common for each in given])

@@ -4,86 +4,100 @@ from typing import NamedTuple
 
 import numpy as np
 
-from verify.nlp.auditing.step.anchor import Anchor, anchored
 from verify.nlp.auditing.step.built import BuiltStep, StepFailed
-from verify.nlp.auditing.step.conic import Answer, Conic, with_rows
+from verify.nlp.auditing.step.conic import ACCURATE, Answer, Conic, with_rows
+from verify.nlp.auditing.step.scaling import Scaling, scaling_of
 from verify.vector import Mask, Vector
 
-_GOOD, _USABLE = 1e-8, 1e-5  # relative errors
-_FAR_OUT = 1e4  # in scales; a hundred times the largest box in which a step is searched
+USABLE = 1e-5  # the largest relative error of a solution with which a run goes on
+_NEARLY_ACCURATE = USABLE / 10  # not worth a try in other units
+_FAR = 100  # in scales; so far from the centre, the units no longer suit a solution
+_FAR_OUT = _FAR**2  # where a ray is tested, well beyond any solution
 
 
 class Solution(NamedTuple):
     error: float
     z: Vector
-    anchor: Anchor
+    scaling: Scaling
     is_held: Mask
 
 
-def solution(built: BuiltStep, sizes: Vector, earlier: Anchor | None) -> Solution:
+def solution(built: BuiltStep, sizes: Vector, earlier: Scaling | None) -> Solution:
     """`sizes` are the scales of the state. Each further try has other units, and the last none."""
-    found: list[Solution] = []
-    failures: list[tuple[Conic, Answer]] = []
+    tries = _Tries(built)
+    first = scaling_of(built, sizes, earlier)
+    tries.solve_and_refine(first)
+    if not tries.has_error_within(_NEARLY_ACCURATE):
+        own_sizes = np.where(built.state != 0, np.minimum(abs(built.state), sizes), sizes)
+        tries.solve_and_refine(scaling_of(built, own_sizes))
+    if not tries.has_error_within(_NEARLY_ACCURATE):
+        ones = np.ones_like(first.centre)
+        unscaled = Scaling(0 * first.centre, ones, first.is_auxiliary, first.mismatch)
+        tries.solve(unscaled, scales_atoms=False)
+    if not tries.has_error_within(USABLE):
+        raise StepFailed(tries.why_none())
+    return min(tries.solutions, key=lambda each: each.error)
 
-    def is_settled(anchor: Anchor, touches_atoms: bool = True) -> bool:
-        conic = Conic(built, anchor, touches_atoms)
+
+class _Tries:
+    def __init__(self, built: BuiltStep) -> None:
+        self._built = built
+        self.solutions: list[Solution] = []
+        self._failures: list[tuple[Conic, Answer]] = []
+
+    def solve(self, scaling: Scaling, scales_atoms: bool = True) -> None:
+        conic = Conic(self._built, scaling, scales_atoms)
         answer = conic.plain.solve(conic.rating, conic.b)
         if answer.has_point:
-            error = _error(built, conic, answer)
-            found.append(Solution(error, conic.z(answer), anchor, conic.is_held))
+            error = _error(self._built, conic, answer)
+            self.solutions.append(Solution(error, conic.z(answer), scaling, conic.is_held))
         else:
-            failures.append((conic, answer))
-        return answer.has_point and found[-1].error <= _GOOD
+            self._failures.append((conic, answer))
 
-    def is_refined() -> bool:
-        return bool(found) and is_settled(found[-1].anchor.around(found[-1].z))
+    def solve_and_refine(self, scaling: Scaling) -> None:
+        """If need be, solve again with the units centred on the latest solution."""
+        self.solve(scaling)
+        if self.solutions and not self.has_error_within(ACCURATE):
+            latest = self.solutions[-1]
+            self.solve(latest.scaling.around(latest.z))
 
-    def is_usable() -> bool:
-        return any(each.error <= _USABLE / 10 for each in found)
+    def has_error_within(self, limit: float) -> bool:
+        return any(each.error <= limit for each in self.solutions)
 
-    first = anchored(built, sizes, earlier)
-    ratios = np.where(built.state != 0, np.minimum(abs(built.state), sizes), sizes)
-    raw = Anchor(0 * first.z, np.ones_like(first.z), first.is_auxiliary, first.miss)
-    _ = (
-        is_settled(first)
-        or is_refined()
-        or is_usable()
-        or is_settled(anchored(built, ratios))
-        or is_refined()
-        or is_usable()
-        or is_settled(raw, touches_atoms=False)
-    )
-    best = min(found, key=lambda each: each.error, default=None)
-    if best and best.error <= _USABLE:
-        return best
-    for conic, answer in failures:  # in poor units, Clarabel says either of a step that is neither
-        if answer.outcome == "infeasible" and _is_infeasible(conic):
-            raise StepFailed("the step is infeasible")
-        if answer.outcome == "unbounded" and _is_unbounded(built, conic, answer):
-            raise StepFailed("the step is unbounded")
-    raise StepFailed("Clarabel found no accurate solution, in any of the units that were tried")
+    def why_none(self) -> str:
+        """In poor units, Clarabel calls a step infeasible or unbounded that is neither."""
+        for conic, answer in self._failures:
+            if answer.outcome == "infeasible" and _is_infeasible(conic):
+                return "the step is infeasible"
+            if answer.outcome == "unbounded" and _is_unbounded(self._built, conic, answer):
+                return "the step is unbounded"
+        return "Clarabel found no accurate solution, in any of the units that were tried"
 
 
 def _is_infeasible(conic: Conic) -> bool:
     """Whether its constraints must be relaxed before any point keeps them."""
     cones, b = conic.elastic()
     relaxation = np.eye(1, conic.width + 1, conic.width)
-    answer = with_rows([cones], relaxation[:0], -relaxation).solve(relaxation[0], np.r_[b, 0])
-    return answer.outcome == "solved" and answer.v[-1] > _GOOD
+    program = with_rows([cones], equal=relaxation[:0], below=-relaxation)
+    answer = program.solve(relaxation[0], np.r_[b, 0])
+    return answer.outcome == "solved" and answer.v[-1] > ACCURATE
 
 
 def _is_unbounded(built: BuiltStep, conic: Conic, answer: Answer) -> bool:
     """Whether the step's own expressions hold, and keep improving, far out on Clarabel's ray."""
-    anchor, ray = conic.anchor, answer.v[: conic.size]
-    direction = anchor.scales * ray / abs(ray).max(initial=0)
-    near, far = anchor.z + _FAR_OUT * direction, anchor.z + _FAR_OUT**2 * direction
-    residual = built.residuals(far, anchor.around(far).scales).max(initial=0)
-    return bool(residual <= _USABLE and built.rating(far) < built.rating(near) - conic.unit)
+    scaling = conic.scaling
+    ray = answer.v[: conic.size]
+    direction = scaling.scales * ray / abs(ray).max(initial=0)
+    far = scaling.centre + _FAR_OUT * direction
+    farther = scaling.centre + _FAR_OUT**2 * direction
+    residual = built.residuals(farther, scaling.around(farther).scales).max(initial=0)
+    return bool(residual <= USABLE and built.rating(farther) < built.rating(far) - conic.unit)
 
 
 def _error(built: BuiltStep, conic: Conic, answer: Answer) -> float:
-    z, anchor = conic.z(answer), conic.anchor
-    residual = built.residuals(z, anchor.around(z).scales).max(initial=0)
-    # So far from its anchor, the units no longer suit the solution.
-    is_far = abs(answer.v[: conic.size]).max(initial=0) > 100
-    return float(max(residual, answer.error / 10, 2 * _GOOD * is_far))
+    z = conic.z(answer)
+    residual = built.residuals(z, conic.scaling.around(z).scales).max(initial=0)
+    error = max(residual, answer.error / 10)  # the solver's estimate counts less than our own
+    if abs(answer.v[: conic.size]).max(initial=0) > _FAR:
+        error = max(error, 2 * ACCURATE)  # just enough to have it refined
+    return float(error)
