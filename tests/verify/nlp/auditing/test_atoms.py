@@ -153,6 +153,7 @@ def test_a_logarithm_of_nearly_one_keeps_its_slope():
     [
         (lambda x, _: cp.quad_form(x, np.diag([1e-12, -1e-12])), StepFailed, "indefinite"),
         (lambda x, _: cp.quad_form(x, np.diag([1, np.inf])), StepFailed, "not a number"),
+        (lambda x, c: bounded(c, lambda t: cp.FiniteSet(t, [1])), InputError, "step: uses Finite"),
         (lambda x, _: cp.Variable(), StepFailed, "the step is unbounded"),
         (lambda x, _: cp.suppfunc(y := cp.Variable(2), [y <= 1])(x), InputError, "uses suppfunc"),
     ],

@@ -87,10 +87,10 @@ class BuiltStep:
                 )
         if unset := [each.name() for each in self.problem.parameters() if each.value is None]:
             raise InputError(f"{where}: the parameter {unset[0]} has no value. Give it one.")
-        if atom := expressions.unsupported_atom(self.problem):
+        if part := expressions.unsupported_part(self.problem):
             raise InputError(
-                f"{where}: uses {atom}, which an audit does not take. Write its variables and "
-                "constraints into the step."
+                f"{where}: uses {part}, which an audit does not take. Write it out with "
+                "continuous variables, cvxpy's atoms, and <=, == or >>."
             )
         if expressions.has_undefined_constant(self.problem):
             raise StepFailed("a coefficient is not a number, as after a division by zero")

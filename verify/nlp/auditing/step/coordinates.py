@@ -14,7 +14,6 @@ from cvxpy.constraints import PSD, Equality, Inequality, NonNeg, NonPos, Zero
 from cvxpy.transforms.indicator import indicator
 from scipy import sparse, special
 
-from verify.errors import InputError
 from verify.nlp.auditing.layout import Places
 from verify.vector import Vector
 
@@ -163,9 +162,5 @@ def _excess(constraint: Any, given: list[Any]) -> Any:
     if isinstance(constraint, cp.PowConeND):
         powers = np.maximum(given[0], 0) ** constraint.alpha.value
         return abs(given[1]) - powers.prod(axis=constraint.axis)
-    if isinstance(constraint, cp.RelEntrConeQuad):
-        return special.rel_entr(*np.maximum(given[:2], TINY)) - given[2]
-    raise InputError(
-        f"A step has a constraint of the kind {type(constraint).__name__}, which an audit does not "
-        "take. Write it with cvxpy's atoms and <=, == or >>."
-    )
+    assert isinstance(constraint, cp.RelEntrConeQuad)  # `unsupported_part` refuses any other
+    return special.rel_entr(*np.maximum(given[:2], TINY)) - given[2]

@@ -8,13 +8,17 @@ import numpy as np
 from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.atoms.suppfunc import SuppFuncAtom
-from cvxpy.constraints import PSD, Inequality
+from cvxpy.constraints import PSD, Equality, Inequality, NonNeg, NonPos, Zero
 from cvxpy.expressions.leaf import Leaf
 from cvxpy.lin_ops.lin_utils import ID_COUNTER
 from cvxpy.transforms.indicator import indicator
 
 # A real part this far below the imaginary one is rounding, as in exp(iπ/2).
 _ROUNDED_REAL_PART = 1e-12
+_KNOWN_CONSTRAINTS = (
+    *(Inequality, Equality, NonNeg, NonPos, Zero, PSD),
+    *(cp.SOC, cp.ExpCone, cp.PowCone3D, cp.PowConeND, cp.RelEntrConeQuad),
+)
 
 
 def next_id() -> int:
@@ -34,9 +38,11 @@ def nodes(root: Any) -> Iterator[Any]:
             waiting += getattr(node, "args", [])
 
 
-def unsupported_atom(problem: cp.Problem) -> str | None:
-    """One whose value is itself an optimisation, so that it cannot be had without a solver."""
+def unsupported_part(problem: cp.Problem) -> str | None:
+    """The name of an atom or a constraint that cannot be evaluated without a solver."""
     for node in nodes(problem):
+        if isinstance(node, cp.Constraint) and not isinstance(node, _KNOWN_CONSTRAINTS):
+            return type(node).__name__
         is_known = isinstance(node, Atom | Leaf | indicator) and not isinstance(node, SuppFuncAtom)
         if isinstance(node, cp.Expression) and not is_known:
             return "suppfunc" if isinstance(node, SuppFuncAtom) else "partial_optimize"
