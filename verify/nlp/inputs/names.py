@@ -168,7 +168,7 @@ class Names:
     def _listed(self, name: str, entry: Any) -> Entries:
         """A list follows the order of the index set, and a list of lists a product of sets."""
         where = f"{self._source}, {name}"
-        (shape, members, indices) = self._arrays[name]
+        (shape, members, indices) = self._arrays[name][:3]
         by_name = f'name each entry, as in "{next(self._members(name), name)}"'
         if shape is None:
             raise InputError(f"{where}: its index set has no order, so {by_name}.")

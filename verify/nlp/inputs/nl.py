@@ -77,7 +77,7 @@ def _model(file: Segments, path: Path) -> NlModel:
         tuple(Constraint(rows[i], bodies[i], *limits[i]) for i in range(header.constraints)),
         tuple(eliminated),
         arrays_of(columns),
-        tuple(columns),
+        columns=tuple(columns),
     )
 
 

@@ -41,12 +41,49 @@ class Eliminated(NamedTuple):
     is_integer: bool = False
 
 
+class Entry(NamedTuple):
+    """An entry of an array is real + i·sign·imaginary. A part without a name is zero."""
+
+    real: str | None
+    imaginary: str | None
+    sign: float
+
+
 class Array(NamedTuple):
-    """An indexed variable. Its entries' names run row by row, with None where it has a gap."""
+    """An indexed or a complex variable. Its entries' names run row by row.
+
+    A complex entry has two names: `W[0,1].re` in `entries`, and `W[0,1].im` in `imaginary`. A
+    complex scalar has the shape (). In a symmetric or Hermitian matrix, an entry below the diagonal
+    repeats the names of its mirror image. None stands where there is no variable: in a gap of
+    Pyomo's, or for what cvxpy holds at zero, such as the imaginary part of a Hermitian diagonal.
+    """
 
     shape: tuple[int, ...] | None  # None if its index set has no order
     entries: tuple[str | None, ...]
     indices: tuple[object, ...] = ()
+    imaginary: tuple[str | None, ...] = ()  # empty for a real array
+    is_mirrored: bool = False  # symmetric, or Hermitian if it is complex
+    has_zeros: bool = False  # whether None stands for a zero, and not for a gap
+
+    @property
+    def is_complex(self) -> bool:
+        return bool(self.imaginary)
+
+    def parts(self) -> Iterator[Entry]:
+        """Each entry, row by row."""
+        size = self.shape[-1] if self.is_mirrored and self.shape else 1
+        for place, real in enumerate(self.entries):
+            row, column = divmod(place % size**2, size)
+            imaginary = self.imaginary[place] if self.is_complex else None
+            yield Entry(real, imaginary, -1.0 if row > column else 1.0)
+
+
+class MatrixInequality(NamedTuple):
+    """The Hermitian matrix real + i·imaginary is positive semidefinite. Both go row by row."""
+
+    name: str
+    real: tuple[tuple[int, ...], ...]  # places on the tape
+    imaginary: tuple[tuple[int, ...], ...] = ()  # empty for a real matrix
 
 
 class ConstantViolation(NamedTuple):
@@ -71,6 +108,18 @@ class Model:
     constraints: tuple[Constraint, ...]
     eliminated: tuple[Eliminated, ...] = ()
     arrays: Mapping[str, Array] = field(default_factory=dict)
+    matrix_inequalities: tuple[MatrixInequality, ...] = ()
+
+
+def complex_pairs(model: Model) -> list[tuple[int, int]]:
+    """The columns of the real and the imaginary part, for each complex entry that has both."""
+    columns = {variable.name: column for column, variable in enumerate(model.variables)}
+    return [
+        (columns[real], columns[imaginary])
+        for array in model.arrays.values()
+        for real, imaginary, sign in array.parts()
+        if sign > 0 and real in columns and imaginary in columns
+    ]
 
 
 def owners_of(model: Model) -> dict[int, str]:
