@@ -1,4 +1,4 @@
-"""MATLAB's .mat files as plain floats, lists and dictionaries."""
+"""MATLAB's .mat files as stored arrays."""
 
 import io
 import math
@@ -6,16 +6,18 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from verify.errors import InputError
-from verify.files.arrays import MAX_ARRAYS, MAX_VALUES, plain, too_many_values
-from verify.files.text import MAX_UNPACKED_BYTES, Parsed, too_large_unpacked
+from verify.files.arrays import Stored, cell_array, check_sparse
+from verify.files.sizes import SizeCounter
 from verify.limits import MAX_NESTING
 
 _HEADER_BYTES = 128
+_HDF_MARK = b"\x89HDF"
+_OCTAVE_MARKS = (b"# Created by Octave", b"Octave-1-")  # its text format, and its binary one
 _HDF_START = 512  # version 7.3 puts a header of this many bytes before an HDF5 file
 _TAG_BYTES = 8  # the type and size of an element; elements are padded to a multiple of it
 _SMALL_BYTES = 4  # so much data shares the tag, whose type and size then take 16 bits each
@@ -23,36 +25,76 @@ _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
 # The codes of the MAT-file format, level 5: types of element, then classes of array.
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _STRUCT, _TEXT, _SPARSE, _LAST_NUMERIC = 1, 2, 4, 5, 15
+_INTEGER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 12: "i8", 13: "u8"}
+_CELL, _STRUCT, _OBJECT, _SPARSE, _LAST_NUMERIC = 1, 2, 3, 5, 15
 _COMPLEX_FLAG = 0x800
-_SAVE_AGAIN = "Save it again with save('point.mat', '-v7')."
+_SAVE_AGAIN = "Save it again with save('-v7', 'file.mat')."
 
 
-def parse_mat(data: bytes, path: str | Path) -> dict[str, Parsed]:
-    """The file's variables, or the fields of its only struct. Rows and columns become lists.
+def is_mat(data: bytes) -> bool:
+    """Whether the content is for `read_mat` to read or refuse, whatever the file is called."""
+    return data.startswith((b"MATLAB ", _HDF_MARK, *_OCTAVE_MARKS))
 
-    A variable that is complex, sparse, an object or a function is None.
-    """
-    from scipy.io import loadmat
 
-    order = _BYTE_ORDERS.get(data[_HEADER_BYTES - 2 : _HEADER_BYTES])
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")) or data.startswith(b"\x89HDF", _HDF_START):
-        raise InputError(f"{path}: is a version 7.3 (HDF5) file, which is not read. {_SAVE_AGAIN}")
-    # Version 4 has no header; it begins with a small integer, and has no nesting or compression.
-    if order is None and b"\0" not in data[:4]:
-        raise InputError(f"{path}: is not a binary MATLAB file. {_SAVE_AGAIN}")
+def read_mat(data: bytes, sizes: SizeCounter) -> dict[str, Stored]:
+    """The file's variables, or the fields of its only struct. A sparse matrix is written out."""
     try:
-        validated = _Validator(path, order).file(data) if order else data
-        with warnings.catch_warnings(action="error", category=UserWarning):  # a name used twice
-            loaded = loadmat(io.BytesIO(validated))
-        variables = {name: plain(value) for name, value in loaded.items() if name[:2] != "__"}
+        variables = _variables(data, sizes)
     except InputError:
         raise
-    except Exception as error:  # SciPy has no one exception for a damaged file
-        raise InputError(f"{path}: is damaged or not a MATLAB file. {_SAVE_AGAIN}") from error
+    except Exception as error:  # neither SciPy nor h5py has one exception for a damaged file
+        raise InputError(f"{sizes.path}: is damaged or not a MATLAB file. {_SAVE_AGAIN}") from error
     if len(variables) == 1 and isinstance(only := next(iter(variables.values())), dict):
-        variables = only
+        return only
     return variables
+
+
+def _variables(data: bytes, sizes: SizeCounter) -> dict[str, Stored]:
+    if data.startswith((b"MATLAB 7.3", _HDF_MARK)) or data.startswith(_HDF_MARK, _HDF_START):
+        from verify.files.matlab_hdf5 import read_hdf5
+
+        return read_hdf5(data, sizes)
+    if data.startswith(_OCTAVE_MARKS):
+        raise InputError(
+            f"{sizes.path}: is in Octave's own format, and not a binary MATLAB file. {_SAVE_AGAIN}"
+        )
+    order = _BYTE_ORDERS.get(data[_HEADER_BYTES - 2 : _HEADER_BYTES])
+    # Version 4 has no header; it begins with a small integer, and has no nesting or compression.
+    if order is None and b"\0" not in data[:4]:
+        raise InputError(f"{sizes.path}: is not a binary MATLAB file. {_SAVE_AGAIN}")
+    if order is None:
+        return _load(data, sizes)
+    variables: dict[str, Stored] = {}
+    # One at a time, so that only one variable is held both as bytes and as an array.
+    for variable in _Validator(sizes, order).variables(data):
+        loaded = _load(data[:_HEADER_BYTES] + variable, sizes)
+        if not variables.keys().isdisjoint(loaded):
+            raise ValueError("a name is used twice")
+        variables |= loaded
+    return variables
+
+
+def _load(data: bytes, sizes: SizeCounter) -> dict[str, Stored]:
+    from scipy.io import loadmat
+
+    with warnings.catch_warnings(action="error", category=UserWarning), np.errstate(all="ignore"):
+        loaded = loadmat(io.BytesIO(data))
+    return {name: _from_scipy(value, sizes) for name, value in loaded.items() if name[:2] != "__"}
+
+
+def _from_scipy(value: Any, sizes: SizeCounter) -> Stored:
+    if hasattr(value, "toarray"):
+        return value.toarray() if sizes.admits_sparse(*value.shape) else None
+    if not isinstance(value, np.ndarray):
+        return None
+    if names := value.dtype.names:
+        structs = [{name: _from_scipy(item[name], sizes) for name in names} for item in value.flat]
+        return structs[0] if len(structs) == 1 else cell_array(structs, value.shape)
+    if value.dtype.kind != "O":
+        return value
+    if value.size == 1 and value.item() is None:  # a struct without fields
+        return None
+    return cell_array([_from_scipy(cell, sizes) for cell in value.flat], value.shape)
 
 
 class _Validator:
@@ -61,25 +103,22 @@ class _Validator:
     SciPy believes every size and type code: a damaged one can exhaust memory or crash Python.
     """
 
-    def __init__(self, path: str | Path, order: str) -> None:
-        self.path = path
+    def __init__(self, sizes: SizeCounter, order: str) -> None:
+        self.sizes = sizes
         self.order = order
-        self.bytes_left = MAX_UNPACKED_BYTES
-        self.arrays_left = MAX_ARRAYS
-        self.values_left = MAX_VALUES
 
-    def file(self, data: bytes) -> bytes:
-        variables = []
+    def variables(self, data: bytes) -> Iterator[bytes]:
         for kind, body in self._elements(memoryview(data)[_HEADER_BYTES:]):
+            self.sizes.count(arrays=1)
             if kind == _COMPRESSED:
-                unpacked = zlib.decompressobj().decompress(body, self.bytes_left + 1)
-                self.bytes_left -= len(unpacked)
-                if self.bytes_left < 0:
-                    raise too_large_unpacked(self.path)
-                kind, body = next(self._elements(memoryview(unpacked)))
-            self.arrays_left -= 1
-            variables.append(self._array(kind, body, depth=0))
-        return data[:_HEADER_BYTES] + b"".join(variables)
+                yield self._array(*self._unpacked(body), depth=0)
+            else:
+                yield self._array(kind, body, depth=0)
+
+    def _unpacked(self, body: memoryview) -> tuple[int, memoryview]:
+        unpacked = zlib.decompressobj().decompress(body, self.sizes.bytes_left + 1)
+        self.sizes.count_bytes(len(unpacked))
+        return next(self._elements(memoryview(unpacked)))
 
     def _elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
         while data:
@@ -98,12 +137,11 @@ class _Validator:
 
     def _pack(self, kind: int, body: bytes | memoryview) -> bytes:
         padding = bytes(-len(body) % _TAG_BYTES)
-        return struct.pack(f"{self.order}II", kind, len(body)) + body + padding
+        return b"".join([struct.pack(f"{self.order}II", kind, len(body)), body, padding])
 
     def _array(self, kind: int, body: memoryview, depth: int) -> bytes:
         """The array written again from its checked parts."""
-        if depth >= MAX_NESTING:
-            raise InputError(f"{self.path}: is nested more than {MAX_NESTING} deep. Flatten it.")
+        self.sizes.check_depth(depth)
         if kind != _MATRIX:
             raise ValueError("an array was expected")
         if not body:
@@ -112,43 +150,49 @@ class _Validator:
         head = [next(parts) for _ in range(3)]  # flags, dimensions, name
         flags, _ = struct.unpack(f"{self.order}II", head[0][1])
         array_class = flags & 0xFF
-        if flags & _COMPLEX_FLAG or not (
-            array_class in (_CELL, _STRUCT, _TEXT) or _SPARSE < array_class <= _LAST_NUMERIC
-        ):
+        if not _CELL <= array_class <= _LAST_NUMERIC or array_class == _OBJECT:
             # An object has its name where an array has its dimensions.
             name = head[1][1] if head[1][0] == 1 else head[2][1]
             return self._placeholder(bytes(name))
         shape = np.frombuffer(head[1][1], f"{self.order}u4")[: MAX_NESTING + 1].tolist()
         if not 2 <= len(shape) <= MAX_NESTING:  # text with no dimension crashes SciPy
             raise ValueError("impossible number of dimensions")
-        count = math.prod(shape)
-        self.values_left -= math.prod(length or 1 for length in shape)
-        if array_class == _STRUCT:
+        values = math.prod(length or 1 for length in shape)
+        count = 0  # of the arrays within this one
+        if array_class == _CELL:
+            count = math.prod(shape)
+        elif array_class == _STRUCT:
             head += [next(parts), next(parts)]  # the length of a field's name, and the names
-            count *= len(head[4][1]) // struct.unpack(f"{self.order}I", head[3][1])[0]
-        elif array_class != _CELL:
+            (name_length,) = struct.unpack(f"{self.order}I", head[3][1])
+            count = math.prod(shape) * (len(head[4][1]) // name_length)
+        else:
+            if array_class == _SPARSE:
+                head += [next(parts), next(parts)]  # the rows, and where each column starts
+                rows, starts = (self._indices(*part) for part in head[-2:])
+                check_sparse(rows, starts[: shape[1] + 1], shape[0])
+                values = 0  # it is counted when it is written out
             head.append(next(parts))  # the values
-            count = 0
-        self.arrays_left -= count
-        if min(self.values_left, self.arrays_left) < 0:
-            raise too_many_values(self.path)
+            if flags & _COMPLEX_FLAG:
+                head.append(next(parts))  # their imaginary parts
+        self.sizes.count(values=values, arrays=count)
         if any(part_kind not in _PLAIN_TYPES for part_kind, _ in head):
             raise ValueError("unknown type of element")
         children = [self._array(*next(parts), depth=depth + 1) for _ in range(count)]
         return self._pack(_MATRIX, b"".join([self._pack(*part) for part in head] + children))
 
+    def _indices(self, kind: int, body: memoryview) -> Any:
+        return np.frombuffer(body, self.order + _INTEGER_TYPES[kind])
+
     def _placeholder(self, name: bytes) -> bytes:
-        """A complex zero, which `plain` leaves out, in place of an array that is not read."""
+        """A struct without fields, which is read as None, in place of an array that is not read."""
         uint32 = 6
         int32 = 5
         int8 = 1
-        double = 9
-        double_class = 6
         parts = [
-            (uint32, struct.pack(f"{self.order}II", _COMPLEX_FLAG | double_class, 0)),
+            (uint32, struct.pack(f"{self.order}II", _STRUCT, 0)),
             (int32, struct.pack(f"{self.order}ii", 1, 1)),
             (int8, name),
-            (double, bytes(8)),  # the real part
-            (double, bytes(8)),  # the imaginary part
+            (int32, struct.pack(f"{self.order}i", 1)),  # the length of a field's name
+            (int8, b""),  # the names
         ]
         return self._pack(_MATRIX, b"".join(self._pack(*part) for part in parts))

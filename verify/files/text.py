@@ -22,7 +22,6 @@ from verify.limits import MAX_FILE_BYTES, MAX_NESTING
 Parsed = Any  # what json, tomllib or another reader of files returned, before it is validated
 
 FORMAT = 1  # of the JSON that we write
-MAX_UNPACKED_BYTES = 2 * MAX_FILE_BYTES  # a small archive can unpack to gigabytes
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -62,32 +61,25 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=3)
 
 
-def read_bytes(path: str | Path) -> bytes:
+def read_bytes(path: str | Path, limit: int = MAX_FILE_BYTES) -> bytes:
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on an overlong name)
         raise InputError(f"{path}: is a folder. Name a file in it.")
     try:
         with Path(path).open("rb") as file:
-            fits = os.fstat(file.fileno()).st_size <= MAX_FILE_BYTES
+            fits = os.fstat(file.fileno()).st_size <= limit
             # Pipes and devices have no size, so the read is bounded too.
-            data = file.read(MAX_FILE_BYTES + 1) if fits else b""
+            data = file.read(limit + 1) if fits else b""
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
-    if not fits or len(data) > MAX_FILE_BYTES:
+    if not fits or len(data) > limit:
         raise InputError(
-            f"{path}: is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB. "
+            f"{path}: is larger than the limit of {limit / 1e6:g} MB. "
             "Save only the data that is needed."
         )
     return data
-
-
-def too_large_unpacked(path: str | Path) -> InputError:
-    return InputError(
-        f"{path}: unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB. "
-        "Save only the data that is needed."
-    )
 
 
 def read_text(path: str | Path) -> str:

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from verify.errors import InputError
 from verify.files.archives import ZIP_MARK
-from verify.files.arrays import NPY_MARK, read_npz
-from verify.files.matlab import parse_mat
+from verify.files.arrays import plain
+from verify.files.named_arrays import parse_binary
 from verify.files.sheets import TABLE_SUFFIXES, readings
+from verify.files.sizes import SizeCounter
 from verify.files.text import Parsed, checked, mark_repeats, parse_mapping, quoted, read_bytes
 from verify.files.value_tables import Column, Pairs, layouts
 
@@ -16,14 +17,13 @@ from verify.files.value_tables import Column, Pairs, layouts
 _ENTRY = re.compile(r"(.+?)(?:[\[(]([^][()]+)[])]|[_. ]?(\d{1,9}))")
 _MOST_LISTED = 20  # names in a message, which keeps it to a few lines
 _LONGEST_NAME = 300  # characters that `_ENTRY` sees, since it is slow on a very long cell
-_FIRST_ZIP_ENTRY = 300  # bytes within which an archive names its first member
 _FIRST_CHARACTER = 8  # bytes that hold a byte-order mark and one character, in any encoding
 
 
 class Workspace(dict[str, Parsed]):
     """Variables that were saved together, of which some may be unrelated.
 
-    One that holds no real numbers or text (it is complex, sparse, or an object) is None.
+    One that is not read, such as an object, is None.
     """
 
 
@@ -36,21 +36,16 @@ class TableWorkspace(Workspace):
         self.found = found
 
 
-def read_variables(path: str | Path) -> dict[str, Parsed]:
-    """NaN and infinity pass, since an unrelated variable may well hold them."""
+def read_variables(path: str | Path, *, keep_complex: bool = False) -> dict[str, Parsed]:
+    """NaN and infinity pass, since an unrelated variable may well hold them.
+
+    Without `keep_complex`, a complex array of MATLAB's or NumPy's is None.
+    """
     data = read_bytes(path)
+    if binary := parse_binary(data, SizeCounter(path)):
+        variables = plain(binary.variables, keep_complex=keep_complex)
+        return Workspace(checked(variables, path, finite=False))
     suffix = Path(path).suffix.lower()
-    if data.startswith(NPY_MARK):
-        raise InputError(
-            f"{path}: holds one array and no name. "
-            "Save each variable under its name, as in numpy.savez('point.npz', x=x, y=y)."
-        )
-    if suffix == ".mat" or data.startswith(b"MATLAB "):
-        return Workspace(parse_mat(data, path))
-    if data.startswith(ZIP_MARK) and (suffix == ".npz" or b".npy" in data[:_FIRST_ZIP_ENTRY]):
-        return Workspace(checked(mark_repeats(read_npz(data, path)), path, finite=False))
-    if suffix in (".npz", ".pkl", ".pickle"):
-        raise InputError(f"{path}: is not an npz file, and no pickle is read. Use numpy.savez.")
     is_table = suffix in TABLE_SUFFIXES or (suffix in (".txt", ".dat") and b"=" not in data)
     if data.startswith(ZIP_MARK) or (is_table and b"{" not in data[:_FIRST_CHARACTER]):
         tables = [each for each in readings(data, path) if each.top]

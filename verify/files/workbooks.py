@@ -23,6 +23,7 @@ from openpyxl.xml.constants import SHARED_STRINGS
 from verify.errors import InputError
 from verify.files.archives import Archive
 from verify.files.cells import Line, Look, is_number
+from verify.files.sizes import SizeCounter
 from verify.files.text import Parsed
 
 _FIRST_CUSTOM_FORMAT = 164  # lower numbers are Excel's built-in formats
@@ -40,7 +41,7 @@ class Workbook:
         self._path = path
         with self._reading():
             reader = ExcelReader(io.BytesIO(data), read_only=True, keep_links=False)
-            reader.archive = self._archive = Archive(data, path)
+            reader.archive = self._archive = Archive(data, SizeCounter(path))
             self._archive.check_size("xl/sharedStrings.xml")
             reader.read_manifest()
             reader.read_workbook()

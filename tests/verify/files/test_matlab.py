@@ -37,7 +37,7 @@ def test_variables_become_plain_numbers(write, content):
 def test_a_workspace_may_hold_other_things(write):
     others = {"g": [1j], "s": csc_array(np.eye(2)), "c": np.array([1, "5 ms"], object), "e": []}
     found = read_variables(write("a.mat", saved(others)))
-    assert found == {"g": None, "s": None, "c": [1.0, "5 ms"], "e": []}
+    assert found == {"g": None, "s": [[1, 0], [0, 1]], "c": [1.0, "5 ms"], "e": []}
 
 
 def nested(depth):
@@ -49,8 +49,9 @@ def with_dimensions(content, rows, columns):
 
 
 BAD = {
-    "7.3.*-v7": lambda: b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM",
-    "not a binary MATLAB file": lambda: b"# Created by Octave 9\n",
+    "is damaged.*-v7": lambda: b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM",
+    "Octave's own format.*-v7": lambda: b"# Created by Octave 9\n",
+    "not a binary MATLAB file": lambda: b"1.5 2.5\n",
     "damaged": lambda: saved(VARIABLES)[:-9],
     "damaged or": lambda: saved({"x": 1}) + saved({"x": 2})[128:],
     "is damaged": lambda: saved({"t": "text"}).replace(
@@ -69,7 +70,8 @@ def test_refusals(write, message):
 
 
 def test_damage_never_gets_past_an_input_error(write):
-    content, generator = saved({"solution": VARIABLES | {"t": "text"}}), random.Random(0)
+    others = {"t": "text", "z": [1j, 2], "s": csc_array([[0, 1j], [2, 0]])}
+    content, generator = saved({"solution": VARIABLES | others}), random.Random(0)
     for _ in range(300):
         damaged = bytearray(content)
         damaged[generator.randrange(124, len(content))] = generator.choice([0, 1, 14, 127, 255])

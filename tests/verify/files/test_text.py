@@ -66,12 +66,11 @@ def test_what_cannot_be_read(tmp_path, write):
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
-def test_a_pipe_has_the_same_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "MAX_FILE_BYTES", 10)
+def test_a_pipe_has_the_same_limit(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=pipe.write_text, args=("x" * 11,), daemon=True).start()
     with pytest.raises(InputError, match="larger than the limit"):
-        read_text(pipe)
+        files.read_bytes(pipe, limit=10)
 
 
 def test_heavy_libraries_wait_until_they_are_needed():
