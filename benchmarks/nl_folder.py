@@ -13,7 +13,7 @@ import numpy as np
 
 from verify.nlp import find_optima
 from verify.nlp.inputs.loading import load
-from verify.nlp.local.verdict import is_optimal
+from verify.nlp.local.record import is_optimal
 from verify.nlp.search.symbolic import program_of
 from verify.output.tables import Block, Table
 

@@ -12,7 +12,7 @@ from verify.cli.main import SOLVER_FAILED
 from verify.cli.user_code import model_of
 from verify.errors import InputError
 from verify.nlp.api import find_optima
-from verify.nlp.local.verdict import is_optimal
+from verify.nlp.local.record import is_optimal
 from verify.nlp.result import NlpResult
 from verify.nlp.views import optima as view
 from verify.progress import Progress

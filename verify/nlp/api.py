@@ -42,13 +42,14 @@ def check_point(
     point: PointLike,
     *,
     tolerance: float = VIOLATION_TOLERANCE,
+    gap_tolerance: float = GAP_TOLERANCE,
     data: PathLike | None = None,
 ) -> JudgedPoint:
     """Judge a point, given as {"x[1]": 1.0, "y": 2.5} or {"x": [1.0, 2.0]}. IPOPT does not run."""
-    tolerance = arguments.real("tolerance", tolerance, *arguments.VIOLATION_TOLERANCES)
+    tolerances = arguments.tolerances(tolerance, gap_tolerance)
     problem = StandardForm(load(model, data))
-    judged, may_be_rounded = _judged(problem, point, "the point", tolerance)
-    judged["rounding"] = rounding(problem, judged, tolerance, [], may_be_rounded=may_be_rounded)
+    judged, may_be_rounded = _judged(problem, point, "the point", tolerances)
+    judged["rounding"] = rounding(problem, judged, tolerances, [], may_be_rounded=may_be_rounded)
     return cast(JudgedPoint, strict(judged))
 
 
@@ -86,11 +87,11 @@ def find_optima(
         from verify.nlp.scip import bound, gaps
 
         bound.require_scip()
-    search, starts, seed = _search(model, data, starts, seed, tolerance, ipopt, jobs)
+    search, starts, seed = _search(model, data, starts, seed, tolerances, ipopt, jobs)
     problem, solver = search.problem, search.solver
     judged, may_be_rounded = None, False
     if point is not None:
-        judged, may_be_rounded = _judged(problem, point, point_source, tolerance)
+        judged, may_be_rounded = _judged(problem, point, point_source, tolerances)
 
     if watch:
         watch(lambda: cast(NlpResult, strict(_result(search, seed, tolerances, judged))))
@@ -112,7 +113,7 @@ def find_optima(
         result["global_bound"] = gaps.hold_against_scip(problem, points, time_limit, tolerances)
     if judged:
         judged["rounding"] = rounding(
-            problem, judged, tolerance, result["optima"], solver, may_be_rounded
+            problem, judged, tolerances, result["optima"], solver, may_be_rounded
         )
         for each in filter(None, [judged, judged["rounding"]["repaired"]]):
             each["gap_to_best"] = search.gap_to_best(each)
@@ -156,7 +157,7 @@ def proved(
     from verify.nlp.proof.prove import Prove
 
     time_limit = arguments.real("time_limit", time_limit, *arguments.TIME_LIMITS)
-    search, starts, seed = _search(model, data, starts, seed, tolerances.violation, ipopt, jobs)
+    search, starts, seed = _search(model, data, starts, seed, tolerances, ipopt, jobs)
     statement = statement_of(search.problem.given)
     search.run(starts, seed, progress or (lambda _done, _total: None))
     return Prove(statement, search, tolerances.gap, None).run(time_limit, proof_progress)
@@ -167,7 +168,7 @@ def _search(
     data: PathLike | None,
     starts: int,
     seed: int,
-    tolerance: float,
+    tolerances: Tolerances,
     ipopt: BuildName,
     jobs: int | None,
 ) -> tuple[Search, int, int]:
@@ -181,7 +182,7 @@ def _search(
             f"--starts {starts}: starts × variables passes the limit of {MAX_START_VALUES:,}. "
             f"Give at most {MAX_START_VALUES // len(problem.names):,} starts."
         )
-    return Search(Solver(problem, ipopt, tolerance), jobs), starts, seed
+    return Search(Solver(problem, ipopt, tolerances), jobs), starts, seed
 
 
 def _result(
@@ -208,9 +209,9 @@ def _result(
 
 
 def _judged(
-    problem: StandardForm, point: PointLike, source: str, tolerance: float
+    problem: StandardForm, point: PointLike, source: str, tolerances: Tolerances
 ) -> tuple[JudgedPoint, bool]:
     """The verdict, and whether the values that the model does not use keep their bounds."""
     x, broken = point_vector(problem.given, point, source)
-    judged = local_verdict(problem, problem.lifted(x), tolerance, broken)
-    return judged, all(limit.violation <= tolerance for limit in broken)
+    judged = local_verdict(problem, problem.lifted(x), tolerances, broken)
+    return judged, all(limit.violation <= tolerances.violation for limit in broken)

@@ -21,6 +21,9 @@ _OPTIONS = {
     "acceptable_constr_viol_tol": 1e-8,
     "max_iter": 1000,
 }
+# IPOPT starts up to a hundredth of a range inside it. That must be many floats from the end, at
+# the scale of the end or of 1, or it divides by a slack of zero. Leave bound_frac at its default.
+_LEAST_ROOM = 1e-12
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 
 
@@ -58,6 +61,7 @@ class Ipopt:
         self._is_constant = np.ones(len(program.constraint_lower), dtype=bool)
         self._is_constant[program.buffers["jacobian"].rows] = False
 
+    @np.errstate(all="ignore")
     def solve(
         self,
         start: Vector,
@@ -77,20 +81,36 @@ class Ipopt:
             np.where(is_free, -np.inf, program.constraint_lower / scaling.constraints),
             np.where(is_free, np.inf, program.constraint_upper / scaling.constraints),
         ]
-        if np.any(limits[0] > limits[1]) or np.any(limits[2] > limits[3]):
-            raw = builds.RawSolve("Invalid_Problem_Definition", start, np.zeros_like(limits[2]), 0)
-        elif np.array_equal(lower, upper):
-            raw = builds.RawSolve("Solve_Succeeded", limits[0], np.zeros_like(limits[2]), 0)
-        else:
-            parameters = program.parameter_vector(scaling)
-            raw = self._build.solve(start / scaling.variables, parameters, limits)
-        with np.errstate(all="ignore"):
-            x = np.clip(raw.x * scaling.variables, lower, upper)
-            multipliers = raw.multipliers * scaling.objective / scaling.constraints
-            # IPOPT's builds disagree on the multipliers of variables whose bounds coincide.
-            bound_multipliers = -program.lagrangian_gradient(x, multipliers)
+        raw = self._guarded(start / scaling.variables, program.parameter_vector(scaling), limits)
+        x = np.clip(raw.x * scaling.variables, lower, upper)
+        multipliers = raw.multipliers * scaling.objective / scaling.constraints
+        # IPOPT's builds disagree on the multipliers of variables whose bounds coincide.
+        bound_multipliers = -program.lagrangian_gradient(x, multipliers)
         objective = program.sense * program.cost(x)
         seconds = time.perf_counter() - began
         return Solve(
             raw.status, x, objective, multipliers, bound_multipliers, raw.iterations, seconds
         )
+
+    def _guarded(self, start: Vector, parameters: Vector, limits: list[Vector]) -> builds.RawSolve:
+        """IPOPT can crash the process on a number that is not finite, or a range with no room."""
+        lower, upper = _without_slivers(*limits[:2])
+        limits = [lower, upper, *_without_slivers(*limits[2:])]
+        no_multipliers = np.zeros_like(limits[2])
+        if not (np.all(lower <= upper) and np.all(limits[2] <= limits[3])):
+            return builds.RawSolve("Invalid_Problem_Definition", start, no_multipliers, 0)
+        nearest = np.clip(0.0, np.r_[lower, limits[2]], np.r_[upper, limits[3]])
+        if not np.isfinite(np.r_[start, parameters, nearest]).all():
+            return builds.RawSolve("Invalid_Number_Detected", start, no_multipliers, 0)
+        if np.array_equal(lower, upper):
+            return builds.RawSolve("Solve_Succeeded", lower, no_multipliers, 0)
+        return self._build.solve(start, parameters, limits)
+
+
+def _without_slivers(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    """A range that has no interior for a barrier to work in becomes its middle."""
+    width = upper - lower
+    room = _LEAST_ROOM * np.maximum(np.maximum(abs(lower), abs(upper)), 1)
+    is_sliver = np.isfinite(width) & (width >= 0) & (width < room)
+    middle = lower + width / 2
+    return np.where(is_sliver, middle, lower), np.where(is_sliver, middle, upper)

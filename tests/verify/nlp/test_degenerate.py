@@ -7,7 +7,9 @@ import numpy as np
 
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.inputs.loading import load
-from verify.nlp.local.verdict import is_optimal, local_verdict
+from verify.nlp.local.record import is_optimal
+from verify.nlp.local.verdict import local_verdict
+from verify.verdicts import DEFAULT_TOLERANCES
 
 SHAPES = [
     lambda a, b: a**2,
@@ -50,7 +52,9 @@ def test_no_confirmed_minimum_has_a_better_neighbour(build):
     for _ in range(80):
         cost, rows = problem_at_zero(draw)
         problem = StandardForm(load(build(cost, 2, rows)))
-        if is_optimal(local_verdict(problem, problem.lifted(np.zeros(2)), 1e-6, effort=0)):
+        if is_optimal(
+            local_verdict(problem, problem.lifted(np.zeros(2)), DEFAULT_TOLERANCES, effort=0)
+        ):
             confirmed += 1
             assert not any(cost(x, y) < 0 and all(rows(x, y)) for x in moves for y in moves)
     assert confirmed > 10

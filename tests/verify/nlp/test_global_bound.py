@@ -43,7 +43,8 @@ def test_a_violation_does_not_make_the_worse_well_global(build):
 
     model = build(cost, 2, lambda x, y: [x + y**2 <= 3], [(0, 2), (-1, 1)])
     result = find_optima(model, point={"x": [-5e-7, 1]}, starts=4, global_bound=True)
-    assert result["point"]["verdict"] == "locally-optimal"
+    assert result["point"]["verdict"] == "inconclusive"
+    assert "only by breaking a limit" in result["point"]["reason"]
 
 
 @needs_scip

@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 import pytest
 
 from tests.verify.nlp.inputs.values import values
+from verify.nlp import check_point
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.inputs.loading import load
-from verify.nlp.local.verdict import local_verdict
 from verify.nlp.model.model import Constraint, Model, Objective, Variable
 from verify.nlp.model.tape import Tape
 from verify.nlp.reductions import kinks
@@ -126,10 +126,7 @@ def test_the_square_of_a_minimum_is_judged_as_written(build):
     model = build(
         lambda x: pyo.Expr_if(x <= 3, x, 3) ** 2 - 5 * x, 1, bounds=(0, 8), sense=pyo.maximize
     )
-    problem = StandardForm(load(model))
-    verdicts = [
-        local_verdict(problem, problem.lifted(np.array([x])), 1e-6)["verdict"] for x in (0, 1, 3)
-    ]
+    verdicts = [check_point(model, {"x": [x]})["verdict"] for x in (0, 1, 3)]
     assert verdicts == ["locally-optimal", "not-locally-optimal", "locally-optimal"]
 
 

@@ -9,12 +9,13 @@ import numpy as np
 from verify.nlp.auditing.gauge import Gauge
 from verify.nlp.auditing.path import Path, violation_of
 from verify.nlp.auditing.record import Run
-from verify.nlp.local.record import JudgedPoint
-from verify.nlp.local.verdict import gain_from_violation, is_optimal, local_verdict
+from verify.nlp.local.gate import objection
+from verify.nlp.local.incumbent import reference_to
+from verify.nlp.local.record import is_optimal
+from verify.nlp.local.verdict import local_verdict
+from verify.nlp.measures.gap import exact_cost
 from verify.nlp.search.descent import settle
-from verify.nlp.search.yardstick import least_change
 from verify.output.tables import percent
-from verify.vector import Vector
 from verify.verdicts import Tolerances, Verdict
 
 _UNFINISHED = {
@@ -24,22 +25,13 @@ _UNFINISHED = {
 }
 
 
-def relative_gap(gauge: Gauge, point: Run | JudgedPoint, reference: float, x: Vector) -> float:
-    """As in `nlp`, where x is the optimum. At an optimum of zero, a point that is all but x is
-    held to a share of the objective's largest change: a solver's last digits must not count."""
-    scales = np.maximum(gauge.scales(x), gauge.typical)
-    size = min(abs(reference), abs(gauge.sense * reference - gauge.solver.problem.offset))
-    change = gauge.cost_change(x, scales) or 1.0
-    if size <= 1e-6 and size <= 1e-6 * (least := least_change(gauge.program, x, scales, change)):
-        is_near = np.all(abs(np.array(list(point["values"].values())) - x) <= 1e-3 * scales)
-        size = 1e-3 * (max(change, least) if is_near else least)
-        size = min(size, abs(reference)) if abs(reference) > 1e-6 * least else size
-    return gauge.sense * (point["objective"] - reference) / size
-
-
-def earned(point: JudgedPoint, sense: float) -> float:
-    """The objective without what it gains by a tolerated violation."""
-    return point["objective"] + sense * gain_from_violation(point, sense)
+def gap_to_close(gauge: Gauge, run: Run) -> float:
+    """How far the run is from the optimum that it leads to, whatever the objective's constant."""
+    if run["optimum"] is None:
+        return 0.0
+    problem = gauge.solver.problem
+    cost = exact_cost(problem, problem.vector(run["values"]))
+    return reference_to(problem, run["optimum"]).strict_gap(cost)
 
 
 def has_reached(run: Run) -> bool:
@@ -78,21 +70,22 @@ def judged(gauge: Gauge, path: Path, tolerances: Tolerances, seek_witnesses: boo
     optimum = settle(solver, solver.end(lifted))
     if optimum["verdict"] == Verdict.INFEASIBLE:
         return conclude(optimum["verdict"], optimum["reason"])
-    there = np.array(list(optimum["values"].values()))
-    gap = relative_gap(gauge, run, earned(optimum, gauge.sense), there)
+    reference = reference_to(solver.problem, optimum)
+    gap = reference.gap(exact_cost(solver.problem, lifted))
     run["optimum"], run["local_gap"] = optimum, gap
-    leads = f"Descent from it leads to {earned(optimum, gauge.sense):.9g}"
+    leads = f"Descent from it leads to {gauge.sense * float(reference.cost):.9g}"
     if gap < -tolerances.gap:
         return conclude(Verdict.INCONCLUSIVE, f"{leads}, which is worse.")
-    if gap <= tolerances.gap:
-        if is_optimal(optimum):
-            return conclude(Verdict.LOCALLY_OPTIMAL, f"{leads}, a confirmed local optimum.")
+    clause = objection(reference, lifted, tolerances.gap)
+    if clause is None and is_optimal(optimum):
+        return conclude(Verdict.LOCALLY_OPTIMAL, f"{leads}, a confirmed local optimum.")
+    if clause is None:
         unconfirmed = f"{leads}, no better, but that is not confirmed. {optimum['reason']}"
         return conclude(Verdict.INCONCLUSIVE, unconfirmed)
-    leads += f", a gap of {percent(gap)}."
+    leads += f", a gap of {percent(gap)}." if gap > tolerances.gap else f", and {clause}."
     if path.status in _UNFINISHED or not seek_witnesses:
         return conclude(Verdict.INCONCLUSIVE, f"{_UNFINISHED.get(path.status, '')} {leads}")
-    direct = local_verdict(solver.problem, lifted, tolerances.violation)
+    direct = local_verdict(solver.problem, lifted, tolerances)
     run["witnesses"] = direct["witnesses"]
     if direct["verdict"] == Verdict.NOT_LOCALLY_OPTIMAL:
         return conclude(direct["verdict"], f"{direct['reason']} {leads}")

@@ -2,13 +2,8 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from verify.nlp.auditing.gauge import Gauge
 from verify.nlp.auditing.record import Worsening
-from verify.nlp.local.first_order import FAR_OFF, FirstOrder
-from verify.nlp.model.model import ROUNDING
-from verify.nlp.search.solver import Solver
 from verify.vector import Mask, Vector
 
 
@@ -42,29 +37,4 @@ class Path:
 
 def violation_of(gauge: Gauge, x: Vector) -> tuple[float, str]:
     """The worst, as `nlp` measures it, and the name of its constraint or bounded variable."""
-    solver, model = gauge.solver, gauge.model
-    lifted = solver.problem.lifted(x)
-    outside = abs(x - np.clip(x, gauge.lower, gauge.upper))
-    bounds = outside / (solver.problem.sizes(lifted)[: len(x)] + outside)
-    domain = 0.0 if np.isfinite(gauge.cost(x)) else np.inf
-    sizes = np.r_[_of_constraints(solver, lifted)[: len(model.constraints)], bounds]
-    if domain and sizes.max(initial=0) <= solver.tolerance:
-        return domain, model.objective.name
-    return float(sizes.max()), [*model.constraints, *model.variables][sizes.argmax()].name
-
-
-def _of_constraints(solver: Solver, x: Vector) -> Vector:
-    """In floating point, unless a row is excused by a variable at zero: the judge decides that."""
-    problem, violations = solver.problem, solver.violations(x)
-    is_zero = abs(x) <= ROUNDING * (sizes := problem.sizes(x))
-    if is_zero.any() and 0 < violations.max(initial=0) <= solver.tolerance:
-        is_doubtful = solver.violations(x, np.where(is_zero, abs(x), sizes)) > FAR_OFF
-        rows = [
-            (place, row.constraint)
-            for place, row in enumerate(problem.rows)
-            if not problem.is_linear[place] and is_doubtful[row.constraint]
-        ]
-        if rows:
-            places, constraints = np.array(rows).T
-            np.fmax.at(violations, constraints, FirstOrder(problem, x).violations[places])
-    return violations
+    return gauge.solver.worst_violation(gauge.solver.problem.lifted(x))

@@ -6,14 +6,18 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from verify.nlp.auditing.gauge import Gauge
-from verify.nlp.auditing.limit import earned, has_reached, relative_gap
+from verify.nlp.auditing.limit import has_reached
 from verify.nlp.auditing.record import AuditResult, Check, Reference, Run, Stall
 from verify.nlp.exact.standard_form import StandardForm
-from verify.nlp.local.record import JudgedPoint
+from verify.nlp.local.gate import objection
+from verify.nlp.local.incumbent import incumbent_of, reference_to
+from verify.nlp.local.record import lacks_a_feasible_neighbour
+from verify.nlp.measures import gap
 from verify.nlp.model.model import Model
 from verify.nlp.result import NlpResult
 from verify.nlp.search.solver import Solver
 from verify.output.files import strict
+from verify.output.tables import percent
 from verify.solver import BuildName
 from verify.vector import Vector
 from verify.verdicts import Tolerances, Verdict
@@ -26,7 +30,7 @@ class Settings(NamedTuple):
     build: BuildName
 
     def gauge(self, model: Model) -> Gauge:
-        return Gauge(Solver(StandardForm(model), self.build, self.tolerances.violation))
+        return Gauge(Solver(StandardForm(model), self.build, self.tolerances))
 
 
 class Tally:
@@ -79,24 +83,35 @@ class Tally:
 
     def _held_against_best(self, runs: list[Run]) -> Reference | None:
         """Give each run its gap: to the proved bound if that is tight, else to the best point."""
-        gauge, tolerance = self.gauge, self.settings.tolerances.gap
-        known: list[JudgedPoint] = [
-            *self.found["optima"],
-            *filter(None, (r["optimum"] for r in runs)),
-        ]
-        if not known or self.found["outcome"] == "unbounded":
+        problem = self.gauge.solver.problem
+        descents = [run["optimum"] for run in runs if run["optimum"]]
+        best = incumbent_of(problem, [*self.found["optima"], *descents])
+        if best is None or self.found["outcome"] == "unbounded":
             return None
-        best = min(known, key=lambda each: gauge.sense * earned(each, gauge.sense))
-        x, bound = np.array(list(best["values"].values())), self.found["proof"]["bound"]
-        reference: Reference = {"kind": "best-found", "objective": earned(best, gauge.sense)}
-        if bound is not None and relative_gap(gauge, best, bound, x) <= tolerance:
-            reference = {"kind": "proved-bound", "objective": bound}
+        objective = problem.sense * float(best.reference.cost)
+        reference: Reference = {"kind": "best-found", "objective": objective}
+        proved = self.found["proof"]["bound"]
+        bound = None if proved is None else problem.sense * proved
+        is_tight = self.found["proof"]["closed"]
+        if proved is not None and is_tight:
+            reference = {"kind": "proved-bound", "objective": proved}
         for run in runs:
-            run["gap"] = relative_gap(gauge, run, reference["objective"], x)
-            if bound is not None and run["verdict"] != Verdict.INFEASIBLE:
-                gap = relative_gap(gauge, run, bound, x)
-                # A run may owe its objective to its violation: then descent leads somewhere worse.
-                if abs(gap) <= tolerance and (run["local_gap"] or 0) >= -tolerance:
-                    run["verdict"], run["witnesses"] = Verdict.GLOBALLY_OPTIMAL.value, []
-                    run["reason"] = f"It is within {max(gap, 0):.1e} of the proved bound."
+            cost = gap.exact_cost(problem, problem.vector(run["values"]))
+            run["gap"] = best.reference.gap(cost, bound if is_tight else None)
+            if bound is not None:
+                self._hold_against_bound(run, best.reference, bound)
         return reference
+
+    def _hold_against_bound(self, run: Run, best: gap.Reference, bound: float) -> None:
+        """A run may owe its objective to its violation. Then descent leads somewhere worse."""
+        if run["optimum"] is None or lacks_a_feasible_neighbour(run["optimum"]):
+            return
+        problem = best.problem
+        x = problem.vector(run["values"])
+        end = reference_to(problem, run["optimum"])
+        tolerance = self.settings.tolerances.gap
+        if objection(best, x, tolerance, bound=bound, feasible_cost=end.cost, leads_to=end.x):
+            return
+        left = abs(best.gap(gap.exact_cost(problem, x), bound))
+        run["verdict"], run["witnesses"] = Verdict.GLOBALLY_OPTIMAL.value, []
+        run["reason"] = f"A proved bound leaves a gap of {percent(left)}."

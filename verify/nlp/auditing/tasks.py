@@ -10,7 +10,7 @@ import numpy as np
 from verify.errors import InputError
 from verify.nlp.auditing.checks.verdicts import checked
 from verify.nlp.auditing.gauge import Gauge
-from verify.nlp.auditing.limit import judged
+from verify.nlp.auditing.limit import gap_to_close, judged
 from verify.nlp.auditing.path import Path
 from verify.nlp.auditing.record import Check, Run
 from verify.nlp.auditing.runner import Runner
@@ -55,7 +55,7 @@ def run_from(context: AuditContext, start: Vector) -> tuple[Path, Run]:
         path = runner.advance(threshold, rounds, settings.max_iterations)
         path.seconds += time.process_time() - began
         run = judged(gauge, path, settings.tolerances, seek_witnesses=False)
-        gap = run["local_gap"] or 0.0
+        gap = gap_to_close(gauge, run)
         if path.status != "converged" or gap <= accepted_gap:
             return path, run
         resting_change = max(gap, tolerance) / _HORIZON

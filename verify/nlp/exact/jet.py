@@ -135,6 +135,22 @@ class Jet:
         adjoints = self._adjoints(multipliers, radii)
         return vector_of([adjoints.get(place, ZERO) for place in self._tape.variable_nodes])
 
+    @precise
+    def slope_along(
+        self, direction: Vector, multipliers: Vector, radii: Vector, per_row: int | None = None
+    ) -> Enclosure:
+        """Of cost + multipliers·rows, as one entry; per unit of a row's change, if one is named.
+
+        This is the forward mode, so terms that the direction does not move add no doubt.
+        """
+        changes = dict(zip(self._tape.variable_nodes, map(arb, direction.tolist()), strict=True))
+        for place, (slopes, _) in self._partials.items():
+            changes[place] = sum((slope * changes[argument] for argument, slope in slopes), ZERO)
+        total = changes.get(self._cost, ZERO)
+        for row in np.flatnonzero((multipliers != 0) | (radii != 0)):
+            total += arb(multipliers[row], radii[row]) * changes[self._rows[row]]
+        return vector_of([total if per_row is None else total / changes[self._rows[per_row]]])
+
     def hessian(self, multipliers: Vector, radii: Vector | None = None) -> Enclosure:
         """Of cost + multipliers·rows. The last one is kept, and linear rows do not change it."""
         is_curved = np.array([self._tape.degrees[place] == NONLINEAR for place in self._rows])

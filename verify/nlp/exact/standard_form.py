@@ -14,13 +14,11 @@ from numpy.typing import NDArray
 
 from verify.nlp.exact import jet
 from verify.nlp.exact.magnitudes import natural_magnitudes
+from verify.nlp.model.constants import constant_violations
 from verify.nlp.model.intervals import Interval
 from verify.nlp.model.model import (
-    ConstantViolation,
     Constraint,
     Model,
-    crossed,
-    outside_bounds,
     sides,
 )
 from verify.nlp.model.operations.operation import precise
@@ -100,25 +98,10 @@ class StandardForm:
         )
         self.is_large = len(tape.nodes) > _MANY_NODES
         self._evaluations_left = math.inf
-        self.broken = list(self._broken())
+        self.broken = list(constant_violations(model))
 
     def _node(self, row: Row) -> int:
         return self.tape.combine([(row.sign, row.body), (-row.sign, row.limit)])
-
-    def _broken(self) -> Iterator[ConstantViolation]:
-        for eliminated in self.model.eliminated:
-            if eliminated.is_fixed and math.isfinite(eliminated.variable.initial):
-                yield from outside_bounds(eliminated, eliminated.variable.initial)
-        for constraint in self.model.constraints:
-            if self.tape.degrees[constraint.body] == CONSTANT:
-                # Relative to its largest term, since 0.1 + 0.2 − 0.3 is not quite zero.
-                operation, terms, weights = self.tape.nodes[constraint.body]
-                values, size = self.constant_values, 0.0
-                if operation == "sum":
-                    size = max(abs(w * values[i]) for w, i in zip(weights, terms, strict=True))
-                why = f"{constraint.name} has no free variable, and does not hold"
-                value = values[constraint.body]
-                yield from crossed(constraint, value, max(size, abs(value)), why)
 
     def lifted(self, x: Vector) -> Vector:
         """With each added variable at the value of what it stands for. `x` may lack them."""
@@ -150,10 +133,10 @@ class StandardForm:
     def _jet(self, box: Iterable[arb], with_rounding: bool) -> jet.Jet:
         return jet.Jet(self._evaluator(with_rounding), list(box))
 
-    def with_zero(self, nodes: Sequence[int]) -> "StandardForm":
-        """The same problem, with these nodes held at zero by equalities."""
-        zeros = (Constraint("zero", node, 0.0, 0.0) for node in dict.fromkeys(nodes))
-        other = StandardForm(replace(self.model, constraints=(*self.model.constraints, *zeros)))
+    def with_nodes_at(self, nodes: Sequence[int], value: float) -> "StandardForm":
+        """The same problem, with these nodes held at the value by equalities."""
+        held = (Constraint("held", node, value, value) for node in dict.fromkeys(nodes))
+        other = StandardForm(replace(self.model, constraints=(*self.model.constraints, *held)))
         other.magnitudes = self.magnitudes
         return other
 
@@ -177,6 +160,17 @@ class StandardForm:
         if all(degree or not node.arguments for node, degree in zip(nodes, degrees, strict=True)):
             return [node.data if node.operation == "constant" else math.nan for node in nodes]
         return list(map(float, self.at(np.ones(len(self.names)), with_rounding=True).values))
+
+    @cached_property
+    def row_constants(self) -> Vector:
+        """Each row's constant term, its limit included."""
+        constants = np.zeros(len(self.tape.nodes))
+        for place, degree in enumerate(self.tape.degrees):
+            if degree == CONSTANT:
+                constants[place] = self.constant_values[place]
+            else:
+                constants[place] = sum(w * constants[term] for term, w in self._summands(place))
+        return constants[self.row_nodes]
 
     @cached_property
     def _cost_weights(self) -> dict[int, float]:

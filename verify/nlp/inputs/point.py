@@ -14,7 +14,8 @@ from verify.files.text import quoted, warn
 from verify.files.variables import Workspace, listing, read_variables, without_labels
 from verify.nlp.inputs.names import Names, closest
 from verify.nlp.inputs.sol import read_sol
-from verify.nlp.model.model import ROUNDING, ConstantViolation, Eliminated, Model, outside_bounds
+from verify.nlp.model.constants import ConstantViolation, outside_bounds
+from verify.nlp.model.model import ROUNDING, Eliminated, Model
 from verify.vector import Vector
 
 _MOST_NAMED = 5  # missing variables in a message

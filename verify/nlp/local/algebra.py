@@ -41,7 +41,7 @@ def normalised(jacobian: Any, scales: Vector) -> tuple[Any, Vector]:
     rows = _rows(matrix)
     matrix.data *= scales[matrix.indices]
     norms = _largest(rows, matrix.data, matrix.shape[0])
-    matrix.data /= norms[rows]
+    matrix.data = finite(matrix.data / norms[rows])
     return matrix, norms
 
 

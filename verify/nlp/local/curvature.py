@@ -9,11 +9,12 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from verify.nlp.exact.enclosure import EPSILON
 from verify.nlp.exact.jet import Jet
 from verify.nlp.exact.standard_form import StandardForm
+from verify.nlp.local import dense
 from verify.nlp.local.algebra import Saddle, block, eigenvalues_above, norm_bound, normalised
 from verify.nlp.local.first_order import split
 from verify.nlp.local.kkt_point import KktPoint
@@ -42,7 +43,7 @@ def second_order(problem: StandardForm, point: KktPoint, jet: Jet) -> Curvature:
     free = np.intersect1d(free, point.columns)
     if len(rows) == len(free):
         return Curvature(True, "the active constraints leave no critical direction")
-    scales = problem.scales(point.x)[free]
+    scales = point.scales[free]
     hessian = block(jet.hessian(*multipliers), free, free)
     jacobian = block(jet.jacobian, rows, free)
     if not all(np.isfinite(part.data).all() for part in (*hessian, *jacobian)):
@@ -67,7 +68,7 @@ def second_order(problem: StandardForm, point: KktPoint, jet: Jet) -> Curvature:
 
     balance = system.balance[: len(free)]
     matrix = _dense(system.matrix)
-    basis = linalg.svd(matrix[len(free) :, : len(free)])[2][len(rows) :].T
+    basis = dense.svd(matrix[len(free) :, : len(free)])[2][len(rows) :].T
     reduced = basis.T @ matrix[: len(free), : len(free)] @ basis
     least, direction = least_on_cone(reduced, normalised(walls, balance)[0] @ basis)
     if len(others) and least > (1e-7 + 1e3 * doubt) * norm_bound(system.matrix):
@@ -95,7 +96,7 @@ def _has_positive_eigenvalues(matrix: Any, doubt: float, count: int) -> bool:
     if size > MAX_DENSE_SIZE:
         return False
     margin = doubt + 8 * size * EPSILON * norm_bound(matrix)
-    return bool(np.sum(np.linalg.eigvalsh(_dense(matrix)) > margin) >= count)
+    return bool(np.sum(dense.eigenvalues(_dense(matrix)) > margin) >= count)
 
 
 def least_on_cone(form: Vector, walls: Vector) -> tuple[float, Vector]:
@@ -107,8 +108,8 @@ def least_on_cone(form: Vector, walls: Vector) -> tuple[float, Vector]:
     least, where = np.inf, np.zeros(len(form))
     for count in range(min(len(walls), len(form) - 1) + 1):
         for face in map(list, combinations(range(len(walls)), count)):
-            basis = linalg.null_space(walls[face], 1e-8) if face else np.eye(len(form))
-            values, vectors = np.linalg.eigh(basis.T @ form @ basis)
+            basis = dense.null_space(walls[list(face)], 1e-8)
+            values, vectors = dense.eigh(basis.T @ form @ basis)
             for direction in (basis @ vectors[:, 0], -basis @ vectors[:, 0]):
                 if values[0] < least and np.all(walls @ direction <= 1e-6):
                     least, where = float(values[0]), direction

@@ -1,4 +1,4 @@
-"""What the gradients say at one point: violations, multipliers and constraint qualifications.
+"""What the gradients say at one point: the active set, multipliers and constraint qualifications.
 
 These are measurements in floating point. They are reported, and they guide the proofs.
 """
@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
-from verify.nlp.exact.jet import Jet
 from verify.nlp.exact.standard_form import Indices, StandardForm
+from verify.nlp.local import dense
 from verify.nlp.local.algebra import (
     MAX_DENSE_ENTRIES,
     Saddle,
@@ -23,82 +22,55 @@ from verify.nlp.local.algebra import (
 )
 from verify.nlp.local.record import Qualifications
 from verify.nlp.model.model import ROUNDING
-from verify.vector import Mask, Vector
-
-FAR_OFF = 1e-4
+from verify.vector import Vector
 
 
 class FirstOrder:
     """A row is active if moving each variable by `reach` times its size could make it zero."""
 
-    def __init__(self, problem: StandardForm, x: Vector, reach: float = ROUNDING) -> None:
-        self.problem, self.x, self._reach = problem, x, reach
+    def __init__(
+        self, problem: StandardForm, x: Vector, reach: float = ROUNDING, sizes: Vector | None = None
+    ) -> None:
+        """`sizes` replaces the variables' usual sizes, where those are too coarse."""
+        self.problem, self.x, self.reach = problem, x, reach
         self.jet = problem.at(x, with_rounding=True)
         self.sizes, self.scales = problem.sizes(x), problem.scales(x)
+        if sizes is not None:
+            self.scales = np.where(sizes < self.sizes, sizes, self.scales)
+            self.sizes = sizes
         self._multipliers: dict[frozenset[int], Vector] = {}
 
     @cached_property
-    def excess(self) -> Vector:
-        """row / (Σ|∂row/∂xᵢ|·sizeᵢ + |row|): about the relative move that makes the row zero."""
-        excess, is_zero = self._excess(self.sizes), abs(self.x) <= ROUNDING * self.sizes
-        is_off = ~self.problem.is_linear & (excess != 0) & (self.problem.is_equality | (excess > 0))
-        if not (is_zero.any() and is_off.any()):
-            return excess
-        # A zero may move by its size, and times a vast factor that would excuse anything:
-        # 0·e⁵⁰⁰ = 1. A row that is far off with and without such variables gets no such excuse.
-        strict = self._excess(np.where(is_zero, abs(self.x), self.sizes))
-        for row in np.flatnonzero(is_off & (abs(strict) > FAR_OFF)).tolist():
-            if self._stays_far_off(row, is_zero):
-                excess[row] = strict[row]
-        return excess
+    def distances(self) -> Vector:
+        """About the relative move that makes each row zero; negative where the row has slack.
 
-    def _stays_far_off(self, row: int, is_zero: Mask) -> bool:
-        problem = self.problem
-        terms = problem.tape.multiplied_out([(1, problem.row_nodes[row])])
-
-        def is_far_off(jet: Jet) -> bool:
-            parts = (w * (float(jet.values[i]) if i >= 0 else 1) for i, w in terms.items())
-            return bool(abs(jet.rows.mid[row]) > FAR_OFF * sum(map(abs, parts)))
-
-        without = problem.at(np.where(is_zero, 0.0, self.x))
-        if np.isnan(without.rows.mid[row]):  # as t·ln t is, so the limit is taken
-            near = problem.at(np.where(is_zero, 1e-100 * self.x, self.x)).rows.mid[row]
-            return is_far_off(self.jet) and abs(near) > FAR_OFF * abs(self.jet.rows.mid[row])
-        return is_far_off(self.jet) and is_far_off(without)
-
-    def _excess(self, sizes: Vector) -> Vector:
-        rows, jacobian = self.jet.rows, Triplets.of(self.jet.jacobian.mid)
+        This guesses the active set, and is no violation: it rests on the variables' sizes.
+        """
+        rows = self.jet.rows
         values = np.sign(rows.mid) * np.maximum(abs(rows.mid) - rows.radius, 0)
-
-        def reach(slopes: Vector, moves: Vector) -> Vector:
-            terms = finite(slopes) * moves[jacobian.columns]
-            return np.bincount(jacobian.rows, terms, len(values)).astype(float)
-
-        slopes, step = abs(jacobian.entries), np.copysign(ROUNDING * self.sizes, self.x)
-        is_in_doubt = (
-            ~self.problem.is_linear & (values != 0) & ~(values < -1e-2 * reach(slopes, sizes))
-        )
-        if is_in_doubt.any():
-            # Near zero, sqrt and log are so steep that their slope would excuse any violation.
-            outward = self.problem.at(self.x + step, with_rounding=True)
-            surprise = abs(outward.rows.mid - rows.mid - reach(jacobian.entries, step))
-            if not (
-                np.isfinite(slopes).all()
-                and np.all((surprise <= 1e-3 * reach(slopes, abs(step)))[is_in_doubt])
-            ):
-                slopes = np.fmin(slopes, abs(outward.jacobian.mid.data))
-        return values / np.maximum(reach(slopes, sizes) + abs(values), 1e-300)
-
-    @property
-    def violations(self) -> Vector:
-        return np.where(self.problem.is_equality, abs(self.excess), np.maximum(self.excess, 0))
+        reach = abs(finite(self.jet.jacobian.mid)) @ self.sizes + abs(values)
+        return values / np.where(reach > 0, reach, 1.0)
 
     @cached_property
     def active(self) -> Indices:
         """Equalities first, then the tightest."""
-        tightness = np.where(self.problem.is_equality, np.inf, self.excess)
+        tightness = np.where(self.problem.is_equality, np.inf, self.distances)
         order = np.argsort(-tightness, kind="stable")
-        return order[tightness[order] >= -self._reach]
+        return order[tightness[order] >= -self.reach]
+
+    def sizes_in_constraints(self) -> Vector:
+        """The sizes, cut down to where a variable's term is as large as a whole constraint.
+
+        In gain·p ≥ noise, a power of 1e-8 may be all that is needed, whatever its bounds suggest. A
+        constraint with no constant has no size of its own, and says nothing.
+        """
+        problem, sizes = self.problem, self.sizes.copy()
+        slopes = abs(finite(self.jet.jacobian.mid))
+        constants = abs(problem.row_constants) * (problem.columns < 0)
+        wholes = np.where(constants > 0, constants + slopes @ abs(self.x), np.inf)
+        entries = Triplets.of(slopes)
+        np.fmin.at(sizes, entries.columns, wholes[entries.rows] / entries.entries)
+        return sizes
 
     @cached_property
     def is_differentiable(self) -> bool:
@@ -195,7 +167,7 @@ class FirstOrder:
         most = 100 * (1 + abs(best))
         floors = [(0, 0 if is_equal else 1e-3) for is_equal in equal]
         slack = sparse.eye_array(len(self.x))
-        found = linprog(
+        found = dense.linear_program(
             np.r_[np.full(len(rows), -1e3), -gain + 1e-3 * ~equal, np.zeros(len(self.x))],
             A_eq=sparse.hstack([matrix.T, matrix.T, slack]),
             b_eq=matrix.T @ best,
@@ -249,4 +221,4 @@ def split(problem: StandardForm, rows: Indices) -> tuple[Indices, Indices, Indic
 def _cone_program(cost: Vector, matrix: Any, equal: Any, margin: float, box: Any) -> Any:
     below, level = matrix[np.flatnonzero(~equal)], matrix[np.flatnonzero(equal)]
     limits = np.full(below.shape[0], margin), np.zeros(level.shape[0])
-    return linprog(cost, below, limits[0], level, limits[1], bounds=box)
+    return dense.linear_program(cost, box, A_ub=below, b_ub=limits[0], A_eq=level, b_eq=limits[1])

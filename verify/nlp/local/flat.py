@@ -1,10 +1,10 @@
 """Minima that are not isolated, or whose curvature vanishes: the usual proof fails on both."""
 
 import numpy as np
-from scipy import linalg
 
 from verify.nlp.exact.enclosure import EPSILON
 from verify.nlp.exact.standard_form import StandardForm
+from verify.nlp.local import dense
 from verify.nlp.local.algebra import MAX_DENSE_ENTRIES, block, independent, normalised
 from verify.nlp.local.first_order import FirstOrder, split
 from verify.nlp.local.kkt_point import MAX_PINNED_SIZE, KktPoint
@@ -27,9 +27,9 @@ def at_its_floor(here: FirstOrder) -> tuple[Feasible, bool] | None:
         bases.append(arguments[0])
     if not bases:
         return None
-    zeroed = problem.with_zero(bases)
+    zeroed = problem.with_nodes_at(bases, 0.0)
     near = FirstOrder(zeroed, here.x)
-    if near.violations.max() > 1e-3:
+    if abs(near.distances[zeroed.is_equality]).max(initial=0) > 1e-3:
         return None
     found = restore(zeroed, moved(here.x, 0 * here.x), np.zeros(0, dtype=int), here.scales)
     if found is None:
@@ -74,7 +74,7 @@ def flat_minimum(problem: StandardForm, point: KktPoint) -> str | None:
     noise = doubt.sum(axis=0).max(initial=0) + 8 * len(free) * EPSILON * size
 
     def least_curvature(basis: Vector) -> float:
-        return float(np.linalg.eigvalsh(basis.T @ form @ basis).min(initial=np.inf))
+        return float(dense.eigenvalues(basis.T @ form @ basis).min(initial=np.inf))
 
     tangents = _spaces(binding)
     across = tangents and _spaces(moving @ tangents[1])
@@ -107,7 +107,7 @@ def _spaces(matrix: Vector) -> tuple[Vector, Vector] | None:
     """Bases of the row space and the null space, or None if the rank is in doubt."""
     if not matrix.size:
         return np.zeros((matrix.shape[1], 0)), np.eye(matrix.shape[1])
-    _, values, vectors = linalg.svd(matrix, full_matrices=matrix.shape[0] < matrix.shape[1])
+    _, values, vectors = dense.svd(matrix, full_matrices=matrix.shape[0] < matrix.shape[1])
     values /= max(values[0], 1.0)
     rank = int(np.sum(values > _CLEAR))
     return None if np.any(values[rank:] > _ZERO) else (vectors[:rank].T, vectors[rank:].T)

@@ -10,8 +10,10 @@ from scipy import linalg, sparse
 from verify.nlp.exact.enclosure import Enclosure
 from verify.nlp.exact.jet import Jet
 from verify.nlp.exact.standard_form import Indices, StandardForm
+from verify.nlp.local import dense
 from verify.nlp.local.algebra import Saddle, block, finite, independent
 from verify.nlp.local.first_order import FirstOrder, split
+from verify.nlp.local.slopes import Slopes
 from verify.nlp.model.tape import CONSTANT, NONLINEAR
 from verify.vector import Vector
 
@@ -27,12 +29,14 @@ class KktPoint:
 
     x: Vector
     radius: Vector
+    scales: Vector  # of the variables, as the proof took them
     multipliers: Enclosure
     held: Indices  # linearly independent
     columns: Indices  # the variables on which the cost or a row that matters depends
     box: Jet  # over x ± radius
     is_proved: bool
     is_linear: bool  # the Lagrangian is, so that stationarity is enough
+    possible_gain: float  # over one variable's scale, by a doubtful slope that is taken for zero
 
     @property
     def touching(self) -> Indices:
@@ -46,6 +50,17 @@ class KktPoint:
 
 def locate(start: FirstOrder, favour: Vector | None = None, prove: bool = True) -> KktPoint | None:
     """Hold the active rows; then take in those that are crossed and let go those that pull."""
+    point = _locate(start, favour, prove)
+    if point is None or (prove and not point.is_proved):
+        # A small positive value, as in the tail of a decay, may be far from its bound after all.
+        own_sizes = np.where(start.x == 0, start.sizes, abs(start.x))
+        stricter = FirstOrder(start.problem, start.x, start.reach, own_sizes)
+        if len(stricter.active) < len(start.active):
+            return _locate(stricter, favour, prove) or point
+    return point
+
+
+def _locate(start: FirstOrder, favour: Vector | None, prove: bool) -> KktPoint | None:
     # Gradients that are dependent at the optimum are only nearly so at a rounded point.
     for rank in (1e-5, 1e-11):
         point, has_dropped_rows = _settle(start, partial(_Newton, start, rank, favour), prove)
@@ -148,8 +163,8 @@ class _Newton:
             return self
         scales, rows = here.scales[free], block(here.unit_rows[0], self.rows, free).toarray()
         form = finite(block(here.jet.hessian(self.multipliers).mid, free, free)).toarray()
-        tangents = linalg.null_space(rows) if len(rows) else np.eye(len(free))
-        values, vectors = np.linalg.eigh(tangents.T @ (form * np.outer(scales, scales)) @ tangents)
+        tangents = dense.null_space(rows)
+        values, vectors = dense.eigh(tangents.T @ (form * np.outer(scales, scales)) @ tangents)
         flat = tangents @ vectors[:, abs(values) <= 1e-10 * here.cost_change(here.scales)]
         if flat.size:
             chosen = linalg.qr(flat.T, mode="r", pivoting=True)[1][: flat.shape[1]]
@@ -224,14 +239,26 @@ class _Newton:
             is_proved &= all((abs(self.multipliers) <= spread)[~problem.is_linear])
         gradient = box.lagrangian_gradient(self.multipliers, spread)
         is_proved &= bool(np.isfinite(gradient.mid).all())
-        unsolved = self.free if self.is_linear else self.pinned
-        is_proved &= all(abs(gradient.mid[unsolved]) <= gradient.radius[unsolved])
         on_bounds = gradient.part(problem.columns[self.bounds])
         self.multipliers[self.bounds] = -problem.signs[self.bounds] * on_bounds.mid
         spread[self.bounds] = on_bounds.radius
-        held, multipliers = np.r_[self.bounds, self.rows], Enclosure(self.multipliers, spread)
+        unsolved = self.free if self.is_linear else self.pinned
+        held = np.r_[self.bounds, self.rows]
+        slopes = Slopes(self.start, box, held, Enclosure(self.multipliers, spread), gradient)
+        if is_proved:
+            slopes.sharpen(self.free[:0] if self.is_linear else self.free, unsolved)
+        is_proved &= all(abs(gradient.mid[unsolved]) <= gradient.radius[unsolved])
         return KktPoint(
-            self.x, radius, multipliers, held, self.columns, box, is_proved, self.is_linear
+            self.x,
+            radius,
+            self.start.scales,
+            slopes.multipliers,
+            held,
+            self.columns,
+            box,
+            is_proved,
+            self.is_linear,
+            slopes.possible_gain(unsolved),
         )
 
     def _fit_multipliers(self, box: Jet) -> Vector:

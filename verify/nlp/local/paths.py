@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import linalg
 
 from verify.nlp.exact.standard_form import Indices, StandardForm
+from verify.nlp.local import dense
 from verify.nlp.local.algebra import block, finite, normalised
 from verify.nlp.local.first_order import FirstOrder, split
 from verify.nlp.local.restore import Feasible, Point, moved, restore
@@ -86,9 +86,9 @@ def _on_face(
     scales = here.scales[free]
     jacobian, norms = normalised(block(finite(here.jet.jacobian.mid), rows, free), scales)
     jacobian = jacobian.toarray()
-    tangents = linalg.null_space(jacobian, 1e-9) if len(rows) else np.eye(len(free))
+    tangents = dense.null_space(jacobian, 1e-9)
     form = block(here.hessian, free, free).toarray() * np.outer(scales, scales)
-    values, vectors = np.linalg.eigh(tangents.T @ form @ tangents)
+    values, vectors = dense.eigh(tangents.T @ form @ tangents)
     directions = np.zeros((len(here.x), len(values)))
     directions[free] = scales[:, None] * (tangents @ vectors)
     is_stiff = values > 1e-5 * abs(form).max()
@@ -106,7 +106,7 @@ def _on_face(
     tracks = [straight]
     if is_stiff.any():
         refit = np.zeros((len(rows), len(here.x)))
-        refit[:, free] = np.linalg.pinv(jacobian.T, 1e-9) * scales / norms[:, None]
+        refit[:, free] = np.linalg.pinv(dense.checked(jacobian.T), 1e-9) * scales / norms[:, None]
         inverse = stiff / values[is_stiff] @ stiff.T
         tracks.append(Track(face, Valley(here.multipliers, rows, refit, inverse)))
     for track in tracks:

@@ -1,6 +1,12 @@
 """What the verdict on one point looks like, in Python and in JSON."""
 
+import math
 from typing import NotRequired, TypedDict
+
+from verify.nlp.model.model import ROUNDING
+from verify.verdicts import Verdict
+
+_FLOAT_NOISE = 1e-12  # a violation that rounding an exactly feasible point to floats can cause
 
 Values = dict[str, float]  # by the variables' names
 
@@ -67,3 +73,39 @@ class JudgedPoint(TypedDict):
     continuum: NotRequired[bool]  # they ended at different places, none shown to be isolated
     rounding: NotRequired[Rounding]  # of a user's point
     gap_to_best: NotRequired[float | None]  # likewise: how much worse it is, relatively
+
+
+def is_optimal(point: JudgedPoint) -> bool:
+    return point["verdict"] in (Verdict.LOCALLY_OPTIMAL, Verdict.GLOBALLY_OPTIMAL)
+
+
+def is_feasible(point: JudgedPoint) -> bool:
+    return point["verdict"] != Verdict.INFEASIBLE and math.isfinite(point["objective"])
+
+
+def lacks_a_feasible_neighbour(point: JudgedPoint) -> bool:
+    """It uses the tolerance, and no exactly feasible point was found beside it."""
+    return point.get("reference_objective") is None and point["max_violation"] > _FLOAT_NOISE
+
+
+def gain_from_violation(point: JudgedPoint, sense: float) -> float:
+    """By how much its objective is better than that of the exactly feasible point beside it."""
+    beside = point.get("reference_objective")
+    return 0.0 if beside is None else max(sense * (beside - point["objective"]), 0.0)
+
+
+def violation_caveat(point: JudgedPoint, sense: float) -> str:
+    """A sentence with a leading space, where the objective gains by the tolerated violation."""
+    if "reference_objective" not in point:
+        return ""
+    objective, beside = point["objective"], point["reference_objective"]
+    said = f" It breaks a limit by {point['max_violation']:.1e}, within the tolerance, and"
+    if lacks_a_feasible_neighbour(point):
+        return f"{said} no exactly feasible point was found to confirm its objective."
+    # Rounding a point to seven digits gains that much as a matter of course.
+    if gain_from_violation(point, sense) <= 10 * ROUNDING * abs(objective):
+        return ""
+    return (
+        f"{said} owes its objective of {objective:.9g} to that: the feasible point beside it has "
+        f"{beside:.9g}."
+    )

@@ -74,6 +74,8 @@ class _Path:
             return {}
         slope_noise = finite(self.here.problem.at(best.x, with_rounding=True).gradient.radius)
         noise = self._noise(best) + 4 * slope_noise @ abs(best.x - self.anchor.x)
+        # Under a heavy penalty the slopes are in great doubt, and the costs themselves are not.
+        noise = np.fmin(noise, self._doubt_in_cost(self.anchor) + self._doubt_in_cost(best))
         if not self.anchor.cost - best.cost > noise + self._gain_from_rounding():
             return {}
         if not self._falls_all_the_way(best):
@@ -104,15 +106,21 @@ class _Path:
         slopes = finite(jet.lagrangian_gradient(multipliers).radius + jet.gradient.radius)
         return float(4 * slopes @ abs(other.x - self.anchor.x))
 
+    def _doubt_in_cost(self, feasible: Feasible) -> float:
+        """What the rounding of the constants can change, in the cost and through the limits."""
+        jet = self.here.problem.at(feasible.point, with_rounding=True)
+        return 2 * (float(jet.cost.rad()) + abs(self.here.multipliers) @ jet.rows.radius)
+
     def _gain_from_rounding(self) -> float:
         """If the problem is convex here and has an optimum x* within rounding distance, then
         cost − cost* ≤ |∇L|·|x − x*| + λ·slack. A gain below that says nothing."""
-        problem, x = self.here.problem, self.anchor.x
-        multipliers, jet = FirstOrder(problem, x).multipliers, problem.at(self.anchor.point)
-        slopes = finite(abs(jet.lagrangian_gradient(multipliers).mid))
-        return float(
-            2 * (ROUNDING * slopes @ problem.sizes(x) + abs(multipliers) @ abs(jet.rows.mid))
+        problem, x, sizes = self.here.problem, self.anchor.x, self.here.sizes
+        multipliers, jet = (
+            FirstOrder(problem, x, sizes=sizes).multipliers,
+            problem.at(self.anchor.point),
         )
+        slopes = finite(abs(jet.lagrangian_gradient(multipliers).mid))
+        return float(2 * (ROUNDING * slopes @ sizes + abs(multipliers) @ abs(jet.rows.mid)))
 
     def _falls_all_the_way(self, outermost: Feasible) -> bool:
         chain = [outermost]

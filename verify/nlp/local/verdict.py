@@ -1,45 +1,50 @@
-"""The verdict on one point, with its evidence, as a plain record."""
+"""The verdict on one point: is it feasible, is it confirmed, is it refuted?"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from verify.nlp.exact.enclosure import EPSILON
-from verify.nlp.exact.jet import precise
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.algebra import finite
-from verify.nlp.local.curvature import Curvature, row_curvatures, second_order
+from verify.nlp.local.confirmation import Confirmation, confirm, differs_in_leading_digits
 from verify.nlp.local.first_order import FirstOrder
-from verify.nlp.local.flat import at_its_floor, flat_minimum
-from verify.nlp.local.kkt_point import MAX_PROOF_SIZE, KktPoint, locate, locate_on_a_flat
+from verify.nlp.local.gate import objection, true_witnesses
+from verify.nlp.local.measurements import active_limits, constant_limit, kkt_residuals
 from verify.nlp.local.paths import Track
-from verify.nlp.local.record import ActiveLimit, JudgedPoint, KktResiduals, SecondOrder
+from verify.nlp.local.record import BetterPoint, JudgedPoint, violation_caveat
 from verify.nlp.local.refutation import FINEST, Refutation, refute
 from verify.nlp.local.restore import moved
-from verify.nlp.model.model import ROUNDING, ConstantViolation, owners_of
+from verify.nlp.measures.gap import Reference, exact_cost
+from verify.nlp.measures.violation import row_violations
+from verify.nlp.model.constants import ConstantViolation
+from verify.nlp.model.model import ROUNDING, owners_of
 from verify.nlp.model.operations import KINKED
+from verify.nlp.model.operations.operation import precise
 from verify.vector import Vector
-from verify.verdicts import Verdict
+from verify.verdicts import Tolerances, Verdict
 
 _WORK = 3e7  # operations, or about a minute, for the witnesses of a user's point
+_MORE_IF_PROMISING = 30  # a slope or a saddle promises witnesses, so their search may take longer
+_SLOPED = ROUNDING / 10  # a relative stationarity above this is more than a solver's noise
+_MUCH_FINER = 10  # sizes within this factor would give the same verdict
+_NUDGES = 8  # random directions in which to look for the edge of a domain
+_KINKS = {"abs": "a kink of abs", "max": "a kink of min or max", "if": "the switch of an if"}
+_REFUTED = (
+    "Feasible points within 1e-2, 1e-3 and 1e-4 of it are better, on a path that descends from it."
+)
 
 
-@dataclass(frozen=True, eq=False)
-class _Proof:
-    holds: bool
-    finding: str
-    evidence: SecondOrder | None = None
-    leads: list[Vector] = field(default_factory=list)
-    is_saddle: bool = False
-    cost: float | None = None  # of the local optimum, if one was proved
+class _Conclusion(NamedTuple):
+    verdict: Verdict
+    reason: str
 
 
 @np.errstate(all="ignore")
 def local_verdict(
     problem: StandardForm,
     x: Vector,
-    tolerance: float,
+    tolerances: Tolerances,
     broken: Sequence[ConstantViolation] = (),
     effort: float = 1.0,
 ) -> JudgedPoint:
@@ -47,152 +52,183 @@ def local_verdict(
 
     `effort` scales the search for witnesses, and 0 leaves it out.
     """
+    tolerance = tolerances.violation
+    here = FirstOrder(problem, x)
+    violations = row_violations(problem, x, tolerance)
+    if not here.jet.is_defined and not np.any(violations > tolerance):
+        # sqrt(x) is not defined at x = −1e-12, which keeps its bound to the tolerance.
+        here = FirstOrder(problem, np.clip(x, problem.lower, problem.upper))
+        violations = np.fmax(violations, row_violations(problem, here.x, tolerance))
     broken = [limit for limit in (*problem.broken, *broken) if limit.violation > tolerance]
-    given = here = FirstOrder(problem, x)
-    inside = np.clip(x, problem.lower, problem.upper)
-    is_near_bounds = np.all(abs(inside - x) <= tolerance * given.sizes)
-    if not given.jet.is_defined and is_near_bounds:  # as sqrt(x) is not at x = −1e-12
-        here = FirstOrder(problem, inside)
-    violations = np.fmax(given.violations, here.violations)
+    worst = max([finite(violations).max(initial=0), *(limit.violation for limit in broken)])
     record: JudgedPoint = {
         "verdict": Verdict.INCONCLUSIVE.value,
         "reason": "",
-        "objective": problem.sense * float(here.jet.cost),
+        "objective": problem.sense * float(here.jet.cost) + 0.0,  # never −0
         "values": problem.named(x),
-        "max_violation": finite(violations).max(initial=0),
-        "constraints": _constraints(here, violations, tolerance),
+        "max_violation": worst,
+        "constraints": [*active_limits(here, violations, tolerance), *map(constant_limit, broken)],
         "kkt": None,
         "second_order": None,
         "witnesses": [],
     }
-
-    caveat = ""
-
-    def conclude(verdict: Verdict, reason: str) -> JudgedPoint:
-        record["verdict"], record["reason"] = verdict.value, reason + caveat
-        return record
-
     if broken:
-        record["constraints"] += map(_broken_limit, broken)
-        record["max_violation"] = max(record["max_violation"], *(b.violation for b in broken))
-        return conclude(Verdict.INFEASIBLE, f"{broken[0].why}.")
-    if record["max_violation"] > tolerance:
-        worst = problem.rows[int(np.nanargmax(violations))]
-        kind = "constraint" if worst.column < 0 else "bound on"
-        reason = f"The {kind} {worst.name} is violated by {record['max_violation']:.2g}"
-        return conclude(Verdict.INFEASIBLE, f"{reason} (relative; the tolerance is {tolerance:g}).")
-    if not here.jet.is_defined:
-        return conclude(*_outside_domain(here))
-    if not len(x):
-        return conclude(Verdict.LOCALLY_OPTIMAL, "No variable is free, so there is no other point.")
-
-    proof = _prove(here)
-    if not (proof.evidence and proof.evidence["holds"]):
-        proof = _prove_flat(here, proof)
-    record["kkt"], record["second_order"] = _kkt(here), proof.evidence
-    # A slope or a saddle promises witnesses, so the search for them may then take longer.
-    is_promising = proof.is_saddle or not record["kkt"] or record["kkt"]["stationarity"] > 1e-7
-    operations = _WORK * (min(30 * effort, 1) if is_promising else effort)
-    if record["max_violation"] > 0 and (proof.holds or effort):
-        beside = proof.cost
-        with problem.within(operations):
-            beside = _feasible_cost(here) if beside is None else beside
-        record["reference_objective"] = None if beside is None else problem.sense * beside
-        caveat = violation_caveat(record, problem.sense)
-    if proof.holds:
-        return conclude(Verdict.LOCALLY_OPTIMAL, proof.finding)
-    if proof.evidence and proof.evidence["holds"] and proof.evidence["distance"] < FINEST / 2:
-        return conclude(Verdict.INCONCLUSIVE, proof.finding)  # an optimum with too few digits
-    if not effort:
-        return conclude(Verdict.INCONCLUSIVE, proof.finding)
-    refutation = None
-    with problem.within(operations):
-        refutation = refute(here, proof.leads, proof.is_saddle)
-    if refutation:
-        reason = (
-            "Feasible points within 1e-2, 1e-3 and 1e-4 of it are better, on a path that "
-            "descends from it."
-        )
-        _add_witnesses(record, problem, refutation)
-        return conclude(Verdict.NOT_LOCALLY_OPTIMAL, reason)
-    finding = _at_a_kink(here) or proof.finding
-    return conclude(Verdict.INCONCLUSIVE, f"{finding} No lasting descent was found either.")
+        conclusion = _Conclusion(Verdict.INFEASIBLE, f"{broken[0].why}.")
+    elif worst > tolerance:
+        conclusion = _infeasible(here, violations, tolerance)
+    elif not here.jet.is_defined:
+        conclusion = _outside_domain(here)
+    elif not len(x):
+        reason = "No variable is free, so there is no other point."
+        conclusion = _Conclusion(Verdict.LOCALLY_OPTIMAL, reason)
+    else:
+        try:
+            conclusion = _optimality(here, record, tolerances, effort)
+        except np.linalg.LinAlgError:
+            reason = "The model's derivatives are beyond the range of floating point here."
+            conclusion = _Conclusion(Verdict.INCONCLUSIVE, reason)
+    record["verdict"] = conclusion.verdict.value
+    record["reason"] = conclusion.reason + violation_caveat(record, problem.sense)
+    return record
 
 
-def is_optimal(point: JudgedPoint) -> bool:
-    return point["verdict"] in (Verdict.LOCALLY_OPTIMAL, Verdict.GLOBALLY_OPTIMAL)
+def _optimality(
+    here: FirstOrder, record: JudgedPoint, tolerances: Tolerances, effort: float
+) -> _Conclusion:
+    """The variables' sizes are guesses. Where they leave the verdict open, finer ones are tried."""
+    first = _Optimality(here, record, tolerances, effort)
+    conclusion = first.conclusion()
+    if conclusion.verdict != Verdict.INCONCLUSIVE or not effort:
+        return conclusion
+    sizes = np.minimum(here.sizes_in_constraints(), first.sizes_at_the_optimum)
+    if np.all(sizes > here.sizes / _MUCH_FINER):
+        return conclusion
+    other = record.copy()
+    finer = FirstOrder(here.problem, here.x, sizes=sizes)
+    second = _Optimality(finer, other, tolerances, effort).conclusion()
+    if second.verdict == Verdict.INCONCLUSIVE:
+        return conclusion
+    record.update(other)
+    return second
 
 
-def _outside_domain(here: FirstOrder) -> tuple[Verdict, str]:
-    problem = here.problem
+class _Optimality:
+    """The verdict on a feasible point. It writes its evidence into the point's record."""
+
+    def __init__(
+        self, here: FirstOrder, record: JudgedPoint, tolerances: Tolerances, effort: float
+    ) -> None:
+        self._here, self._problem = here, here.problem
+        self._record, self._tolerances = record, tolerances
+        self._found = confirm(here)
+        self.sizes_at_the_optimum = here.sizes
+        kkt = record["kkt"] = kkt_residuals(here)
+        record["second_order"] = self._found.evidence
+        if self._found.is_saddle or not kkt or kkt["stationarity"] > _SLOPED:
+            effort = min(_MORE_IF_PROMISING * effort, 1)
+        self._operations = _WORK * effort
+
+    def conclusion(self) -> _Conclusion:
+        found = self._found
+        self._note_feasible_objective()
+        is_near = found.evidence is not None and found.evidence["distance"] < FINEST / 2
+        if found.optimum is not None and is_near:
+            return self._beside_an_optimum(found, found.optimum)
+        if self._is_refuted():
+            return _Conclusion(Verdict.NOT_LOCALLY_OPTIMAL, _REFUTED)
+        if not self._operations:
+            return _Conclusion(Verdict.INCONCLUSIVE, found.finding)
+        finding = _at_a_kink(self._here) or found.finding
+        return _Conclusion(Verdict.INCONCLUSIVE, f"{finding} No lasting descent was found either.")
+
+    def _beside_an_optimum(self, found: Confirmation, x: Vector) -> _Conclusion:
+        """It is nearer than any witness could be. So its objective decides, at the gate."""
+        here, gap_tolerance = self._here, self._tolerances.gap
+        optimum = Reference(self._problem, x)
+        if clause := objection(optimum, here.x, gap_tolerance):
+            # An entry far below its typical size can matter. Then it sets the distances itself.
+            is_finer = differs_in_leading_digits(here.x, x)
+            own = np.maximum(abs(here.x), abs(x))
+            self.sizes_at_the_optimum = np.where(is_finer, own, here.sizes)
+            objective = self._problem.sense * float(optimum.cost)
+            reason = f"A local optimum with objective {objective:.9g} lies beside it, but {clause}."
+            return _Conclusion(Verdict.INCONCLUSIVE, reason)
+        if found.possible_gain and found.possible_gain > gap_tolerance * optimum.strict_size:
+            if self._is_refuted():
+                return _Conclusion(Verdict.NOT_LOCALLY_OPTIMAL, _REFUTED)
+            reason = (
+                "It is a KKT point as far as the model's constants can tell, but they leave its "
+                "slope in enough doubt to hide a gain beyond the gap tolerance."
+            )
+            return _Conclusion(Verdict.INCONCLUSIVE, reason)
+        verdict = Verdict.LOCALLY_OPTIMAL if found.holds else Verdict.INCONCLUSIVE
+        return _Conclusion(verdict, found.finding)
+
+    def _note_feasible_objective(self) -> None:
+        """Of an exactly feasible point beside one that uses the tolerance."""
+        here, problem, found = self._here, self._problem, self._found
+        if not self._record["max_violation"] > 0 or not (found.holds or self._operations):
+            return
+        cost = None
+        if found.holds and found.optimum is not None:
+            cost = exact_cost(problem, found.optimum)
+        else:
+            with problem.within(self._operations):
+                feasible = Track().follow(here, moved(here.x, np.zeros_like(here.x)))
+                cost = feasible.cost if feasible else None
+        self._record["reference_objective"] = None if cost is None else problem.sense * float(cost)
+
+    def _is_refuted(self) -> bool:
+        here, problem = self._here, self._problem
+        refutation = None
+        with problem.within(self._operations):
+            refutation = refute(here, self._found.leads, self._found.is_saddle)
+        if refutation is None:
+            return False
+        claimed = _witnesses(problem, refutation)
+        witnesses = true_witnesses(problem, here.x, claimed, self._tolerances.violation)
+        if witnesses:
+            self._record["witnesses"] = witnesses
+            self._record["reference_objective"] = problem.sense * float(refutation.reference.cost)
+            self._record["sizes"] = problem.named(refutation.sizes)
+        return bool(witnesses)
+
+
+@precise
+def _witnesses(problem: StandardForm, refutation: Refutation) -> list[BetterPoint]:
+    return [
+        {
+            "distance": distance,
+            "objective": problem.sense * float(witness.cost),
+            "gain": float(refutation.reference.cost - witness.cost),
+            "values": problem.named(witness.x),
+        }
+        for distance, witness in refutation.witnesses.items()
+    ]
+
+
+def _infeasible(here: FirstOrder, violations: Vector, tolerance: float) -> _Conclusion:
+    worst = int(np.nanargmax(violations))
+    row = here.problem.rows[worst]
+    kind = "constraint" if row.column < 0 else "bound on"
+    excess = abs(here.jet.rows.mid[worst])
+    reason = (
+        f"The {kind} {row.name} is violated by {violations[worst]:.2g} (relative; the tolerance is "
+        f"{tolerance:g}). In its own units, it misses its limit by {excess:.2g}."
+    )
+    return _Conclusion(Verdict.INFEASIBLE, reason)
+
+
+def _outside_domain(here: FirstOrder) -> _Conclusion:
+    problem, x = here.problem, here.x
     rows = np.flatnonzero(np.isnan(here.jet.rows.mid))
     name = (problem.rows[rows[0]] if len(rows) else problem.model.objective).name
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (8, len(here.x)))
-    nudges = ROUNDING * here.sizes * np.vstack([np.ones(len(here.x)), np.sign(here.x), signs])
-    if any(problem.at(here.x + nudge).is_defined for nudge in [*nudges, *-nudges]):
-        return Verdict.INCONCLUSIVE, f"The point is on the edge of the domain of {name}."
-    return Verdict.INFEASIBLE, f"The point is outside the domain of {name}."
-
-
-def _prove(here: FirstOrder) -> _Proof:
-    """Is there a true local minimiser of which the point is a rounding?"""
-    point = locate(here)
-    if point is None or not point.is_proved:
-        leads = [] if point is None else [point.x - here.x]
-        return _Proof(False, _why_unproved(here, point), None, leads)
-    point, curvature = _with_best_multipliers(here, point)
-    distance = float(((abs(point.x - here.x) + point.radius) / here.sizes).max())
-    is_isolated = len(point.held if point.is_linear else point.columns) == len(here.x)
-    evidence: SecondOrder = {
-        "holds": curvature.holds,
-        "strict": curvature.holds and is_isolated,
-        "finding": curvature.finding + _idle(here.problem, point) * curvature.holds,
-        "distance": distance,
-    }
-    leads = [lead for lead in (point.x - here.x, curvature.direction) if lead is not None]
-    where = _beside("A KKT point", distance)
-    nearby = f"A local optimum lies {distance:.1e} away"
-    if not curvature.holds:
-        return _Proof(
-            False, f"{where}, but {curvature.finding}.", evidence, leads, curvature.is_negative
-        )
-    if distance > ROUNDING:
-        return _Proof(False, f"{nearby}, farther than rounding ({ROUNDING:g}).", evidence, leads)
-    if not _is_rounding_of(here, point):
-        return _Proof(False, f"{nearby}, but the model changes on that scale.", evidence, leads)
-    finding = f"{where}, and {evidence['finding']}."
-    pressure = abs(point.multipliers.mid) * here.unit_rows[1] if len(point.held) else 0.0
-    if np.max(pressure) > 1e6 * (abs(here.jet.gradient.mid) @ here.scales) > 0:
-        finding += " The multipliers are so large that they may exist only to within rounding."
-    return _Proof(True, finding, evidence, cost=float(point.box.cost))
-
-
-def _beside(what: str, distance: float) -> str:
-    return f"{what} lies within {distance:.1e} of it" if distance > 1e-13 else f"It is a{what[1:]}"
-
-
-def _prove_flat(here: FirstOrder, failed: _Proof) -> _Proof:
-    if not failed.is_saddle and (floor := at_its_floor(here)):
-        (zero, is_strict), what = floor, "An exactly feasible point"
-        x, radius, cost = zero.x, 0 * here.x, zero.cost
-        finding = "every term of the objective is zero there, and none can be negative"
-    else:
-        found = ((point, flat_minimum(here.problem, point)) for point in locate_on_a_flat(here))
-        if (minimum := next(((point, why) for point, why in found if why), None)) is None:
-            return failed
-        (point, finding), is_strict, what = minimum, False, "A KKT point"
-        x, radius, cost = point.x, point.radius, point.box.cost
-    distance = float(((abs(x - here.x) + radius) / here.sizes).max())
-    evidence: SecondOrder = {
-        "holds": True,
-        "strict": is_strict,
-        "finding": finding,
-        "distance": distance,
-    }
-    if distance > ROUNDING or not _shares_leading_digits(here, x, radius):
-        far = f"A local optimum lies {distance:.1e} away, farther than rounding explains."
-        return _Proof(False, far, evidence, [x - here.x, *failed.leads], failed.is_saddle)
-    return _Proof(True, f"{_beside(what, distance)}, and {finding}.", evidence, cost=float(cost))
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_NUDGES, len(x)))
+    nudges = ROUNDING * here.sizes * np.vstack([np.ones(len(x)), np.sign(x), signs])
+    if any(problem.at(x + nudge).is_defined for nudge in [*nudges, *-nudges]):
+        reason = f"The point is on the edge of the domain of {name}."
+        return _Conclusion(Verdict.INCONCLUSIVE, reason)
+    return _Conclusion(Verdict.INFEASIBLE, f"The point is outside the domain of {name}.")
 
 
 def _at_a_kink(here: FirstOrder) -> str:
@@ -201,150 +237,7 @@ def _at_a_kink(here: FirstOrder) -> str:
         return ""
     owners = owners_of(problem.model)
     for place in problem.at(here.x, ROUNDING * here.sizes).kinks:
-        name = {"abs": "a kink of abs", "max": "a kink of min or max", "if": "the switch of an if"}
-        what = name[problem.tape.nodes[place].operation]
         if place in owners:
-            return f"The point is at {what} in {owners[place]}, which has no exact smooth form."
+            kink = _KINKS[problem.tape.nodes[place].operation]
+            return f"The point is at {kink} in {owners[place]}, which has no exact smooth form."
     return ""
-
-
-def _idle(problem: StandardForm, point: KktPoint) -> str:
-    idle = [problem.names[column] for column in point.idle_columns(problem)]
-    if not idle:
-        return ""
-    names = ", ".join(idle[:3]) + (f" and {len(idle) - 3:,} more" if len(idle) > 3 else "")
-    return f", apart from moves of {names}, on which no objective or binding constraint depends"
-
-
-def _feasible_cost(here: FirstOrder) -> float | None:
-    """Of an exactly feasible point beside one that uses the tolerance."""
-    found = Track().follow(here, moved(here.x, 0 * here.x))
-    return None if found is None else float(found.cost)
-
-
-def gain_from_violation(record: JudgedPoint, sense: float) -> float:
-    beside = record.get("reference_objective")
-    return 0.0 if beside is None else max(sense * (beside - record["objective"]), 0.0)
-
-
-def violation_caveat(record: JudgedPoint, sense: float) -> str:
-    """A sentence with a leading space, where the objective gains by the tolerated violation."""
-    objective, violation = record["objective"], record["max_violation"]
-    beside = record.get("reference_objective", objective)
-    said = f" It breaks a limit by {violation:.1e}, within the tolerance, and"
-    if beside is None:
-        unconfirmed = f"{said} no exactly feasible point was found to confirm its objective."
-        return unconfirmed if violation > 10 * EPSILON else ""
-    if gain_from_violation(record, sense) <= 10 * ROUNDING * abs(objective):
-        return ""
-    return (
-        f"{said} owes its objective of {objective:.9g} to that: the feasible point beside it has "
-        f"{beside:.9g}."
-    )
-
-
-def _with_best_multipliers(here: FirstOrder, point: KktPoint) -> tuple[KktPoint, Curvature]:
-    """Where the multipliers are not unique, others may bend the Lagrangian upwards."""
-    problem, favour = here.problem, np.zeros(len(here.problem.rows))
-    curvature = second_order(problem, point, point.box)
-    for _ in range(2):
-        if curvature.direction is None or len(point.touching) == len(point.held):
-            break
-        favour += row_curvatures(problem, point.x, curvature.direction)
-        other = locate(here, favour)
-        if other is None or not other.is_proved:
-            break
-        point, curvature = other, second_order(problem, other, other.box)
-    return point, curvature
-
-
-def _shares_leading_digits(here: FirstOrder, x: Vector, radius: Vector) -> bool:
-    """A guard against features finer than the sizes, for variables not at zero or on a bound."""
-    problem, reach = here.problem, radius + 1e-14 * here.sizes
-    is_small = (
-        (here.x != 0) & (abs(x) > reach) & (problem.lower + reach < x) & (x < problem.upper - reach)
-    )
-    return not np.any(is_small & (abs(x - here.x) > 1e-2 * abs(x)))
-
-
-def _is_rounding_of(here: FirstOrder, point: KktPoint) -> bool:
-    """The curvature must hold at the given point too."""
-    if not _shares_leading_digits(here, point.x, point.radius):
-        return False
-    if np.array_equal(point.x, here.x):
-        return True
-    return second_order(here.problem, point, here.jet).holds
-
-
-def _why_unproved(here: FirstOrder, point: KktPoint | None) -> str:
-    if not here.is_differentiable or (point and np.isnan(point.multipliers.mid).any()):
-        return "The model has no finite derivatives here."
-    if point is None:
-        if here.qualifications()["mfcq"] is False:
-            return "No multipliers were found; with MFCQ failing, an optimum need not have any."
-        return "No KKT point was found next to it."
-    if len(point.columns) + len(point.held) > MAX_PROOF_SIZE:
-        return f"The proof is limited to {MAX_PROOF_SIZE:,} variables and active constraints."
-    return "The KKT system is singular or nearly so here, as in a flat valley, at x⁴ or at a cusp."
-
-
-def _kkt(here: FirstOrder) -> KktResiduals | None:
-    """Residuals at the very point, as shares of the cost's change over the variables' sizes."""
-    if not here.is_differentiable:
-        return None
-    jet, multipliers, sizes = here.jet, here.multipliers, here.sizes
-    residual = abs(jet.lagrangian_gradient(multipliers).mid)
-    scale = here.cost_change(sizes) or 1.0
-    return {
-        "stationarity": (residual * sizes).max() / scale,
-        "complementarity": abs(multipliers * jet.rows.mid).max(initial=0) / scale,
-        "gradient_norm": residual.max(),
-        **here.qualifications(),
-    }
-
-
-def _constraints(here: FirstOrder, violations: Vector, tolerance: float) -> list[ActiveLimit]:
-    """The active and the violated. ∇cost + Σ multiplier·∇body = 0, as for IPOPT's solves."""
-    problem = here.problem
-    has_multipliers = here.jet.is_defined and here.is_differentiable
-    return [
-        {
-            "name": problem.rows[i].name,
-            "kind": "constraint" if problem.columns[i] < 0 else "bound",
-            "side": problem.rows[i].side,
-            "limit": problem.limits[i],
-            "value": float(here.jet.values[problem.rows[i].body]),
-            "violation": violations[i],
-            "multiplier": problem.signs[i] * here.multipliers[i] + 0.0 if has_multipliers else None,
-        }
-        for i in np.union1d(here.active, np.flatnonzero(violations > tolerance))
-        if problem.rows[i].constraint < len(problem.given.constraints)
-    ]
-
-
-def _broken_limit(broken: ConstantViolation) -> ActiveLimit:
-    return {
-        "name": broken.name,
-        "kind": broken.kind,
-        "side": broken.side,
-        "limit": broken.limit,
-        "value": broken.value,
-        "violation": broken.violation,
-        "multiplier": None,
-    }
-
-
-@precise
-def _add_witnesses(record: JudgedPoint, problem: StandardForm, refutation: Refutation) -> None:
-    reference = refutation.reference.cost
-    record["witnesses"] = [
-        {
-            "distance": distance,
-            "objective": problem.sense * float(witness.cost),
-            "gain": float(reference - witness.cost),
-            "values": problem.named(witness.x),
-        }
-        for distance, witness in refutation.witnesses.items()
-    ]
-    record["reference_objective"] = problem.sense * float(reference)
-    record["sizes"] = problem.named(refutation.sizes)

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from verify.nlp.model.tape import Tape
 
 ROUNDING = 1e-6  # a relative distance that covers a point written with seven digits
 MAX_CONSTRAINTS = 50_000
+
+Amount = Any  # a float, or an array of them
 
 
 class Variable(NamedTuple):
@@ -86,18 +88,6 @@ class MatrixInequality(NamedTuple):
     imaginary: tuple[tuple[int, ...], ...] = ()  # empty for a real matrix
 
 
-class ConstantViolation(NamedTuple):
-    """A limit on something that no free variable moves, which is broken whatever the point."""
-
-    name: str
-    kind: str
-    side: str
-    limit: float
-    value: float
-    violation: float
-    why: str
-
-
 @dataclass(frozen=True, eq=False)
 class Model:
     """`variables` go by their columns. Nothing changes a model or its tape once it is made."""
@@ -140,26 +130,6 @@ def sides(lower: float, upper: float) -> list[tuple[str, float]]:
     return [pair for pair in (("lower", lower), ("upper", upper)) if math.isfinite(pair[1])]
 
 
-def crossed(
-    limited: Variable | Constraint, value: float, size: float, why: str
-) -> Iterator[ConstantViolation]:
-    kind = "bound" if isinstance(limited, Variable) else "constraint"
-    for side, limit in sides(limited.lower, limited.upper):
-        excess = {"lower": limit - value, "upper": value - limit}.get(side, abs(value - limit))
-        if excess > 0:
-            yield ConstantViolation(
-                limited.name, kind, side, limit, value, excess / max(size, abs(limit)), why
-            )
-
-
-def outside_bounds(eliminated: Eliminated, value: float) -> Iterator[ConstantViolation]:
-    variable = eliminated.variable
-    said = (
-        f"{variable.name} is {'fixed at' if eliminated.is_fixed else 'unused, and is'} {value:.9g}"
-    )
-    reach = max((abs(limit) for _, limit in sides(variable.lower, variable.upper)), default=0.0)
-    size = max(abs(value), min(reach, 1.0) or 1.0)
-    yield from crossed(variable, value, size, f"{said}, outside its bounds")
-    if eliminated.is_integer and (off := abs(value - round(value))):
-        why = f"{said}, which is no whole number"
-        yield ConstantViolation(variable.name, "bound", "equal", round(value), value, off, why)
+def relative_violation(excess: Amount, size_of_terms: Amount) -> Amount:
+    """Between 0 and 1. verify/nlp/measures/violation.py says what the terms' size is."""
+    return excess / (size_of_terms + excess)

@@ -7,6 +7,7 @@ from typing import TypedDict
 
 from verify.files.text import FORMAT
 from verify.nlp.proof.checker.forms import Key, Log, Rejected
+from verify.nlp.proof.checker.point import EnclosedPoint
 from verify.nlp.proof.checker.statement import Limited, Statement
 from verify.nlp.proof.checker.underestimator import Step
 from verify.nlp.proof.context import UncheckedProof
@@ -30,11 +31,7 @@ def certificate_of(
 ) -> ModelCertificate:
     """The point is left out if the checker would not take it for feasible."""
     proof, least, sense = found.proof, found.least, statement.sense
-    objective = None
-    with suppress(Rejected):
-        objective = (
-            None if x is None or least == math.inf else statement.objective_at(x)[0][sense > 0]
-        )
+    objective = None if x is None or least == math.inf else _objective_at(statement, x)
     boxes = [
         [list(map(_step, steps)), split and list(split), from_cost]
         for steps, split, from_cost in proof.boxes
@@ -59,6 +56,14 @@ def certificate_of(
         },
         "proof": {"cutoff": _finite(proof.cutoff), "rounds": proof.rounds, "boxes": boxes},
     }
+
+
+def _objective_at(statement: Statement, x: list[float]) -> float | None:
+    with suppress(Rejected):
+        point = EnclosedPoint(statement, x)
+        point.is_exactly_feasible()
+        return point.objective
+    return None
 
 
 def as_text(certificate: ModelCertificate) -> str:

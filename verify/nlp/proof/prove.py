@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from verify.nlp.exact.jet import precise
-from verify.nlp.local.record import JudgedPoint
-from verify.nlp.local.verdict import violation_caveat
+from verify.nlp.local.incumbent import hold_against_bound, incumbent_of
+from verify.nlp.local.record import JudgedPoint, is_feasible
 from verify.nlp.model.intervals import Empty
 from verify.nlp.proof import words
 from verify.nlp.proof.budget import OutOfTime, TimeBudget
@@ -23,11 +23,9 @@ from verify.nlp.proof.record import ProofRecord
 from verify.nlp.proof.tree import Tree
 from verify.nlp.search.optima import Search
 from verify.nlp.search.symbolic import program_of
-from verify.nlp.search.yardstick import Yardstick, bought, is_feasible, is_unconfirmed
 from verify.precision import precision
 from verify.progress import Progress
 from verify.vector import Vector
-from verify.verdicts import Verdict
 
 _NOTHING = UncheckedProof(Proof(math.inf, 0, [Box()]), -math.inf, "tree", 0.0)
 # Each constraint need not be convex for this, so it is not said of the model.
@@ -64,6 +62,7 @@ class Prove:
         self._found, self._ending = _NOTHING, "time"
         self._structure: str | None = None
         self._obstacle: str | None = None
+        self._rejection: str | None = None
         self._take_stock()
 
     @precise
@@ -73,12 +72,13 @@ class Prove:
         if any(limit.violation > self.search.solver.tolerance for limit in self.problem.broken):
             self._outcome = "broken"
         self._points = [*found["optima"], *filter(None, [stray]), *self._given]
-        self._yardstick = Yardstick(self.problem, self.search.solver.program, self._points)
-        self._best = best = self._yardstick.best
-        self._cost, self._size = math.inf, self._yardstick.typical
-        if best:
-            self._cost = self.problem.sense * best["objective"]
-            self._size = self._yardstick.size(self._yardstick.cost(best))
+        self._incumbent = incumbent_of(self.problem, self._points)
+        self._best = self._incumbent.point if self._incumbent else None
+        if self._incumbent:
+            self._cost = self.problem.sense * self._incumbent.point["objective"]
+            self._size = self._incumbent.reference.size_for_a_bound
+        else:
+            self._cost, self._size = math.inf, self.search.solver.scaling.objective
 
     @np.errstate(all="ignore")
     def run(self, seconds: float, progress: Progress | None) -> Proved:
@@ -94,7 +94,10 @@ class Prove:
             certificate = certificate_of(self.statement, self._found, x or None)
         checked = confirm(certificate, "the certificate", None)
         if not checked["confirmed"]:
-            raise RuntimeError(f"the checker rejected our own proof: {checked['reason']}")
+            self._rejection = checked["reason"]
+            with precision(PRECISION):
+                certificate = certificate_of(self.statement, _NOTHING, None)
+            checked = confirm(certificate, "the certificate", None)
         self._bound = checked["bound"]
         closed = [self.judge(point) for point in self._points]
         record = ProofRecord(
@@ -214,27 +217,24 @@ class Prove:
 
     def judge(self, point: JudgedPoint) -> bool:
         """Gives a feasible point its gap, and calls it globally optimal if that is small enough."""
-        if self._bound is None or not is_feasible(point):
+        if self._bound is None or self._incumbent is None or not is_feasible(point):
             return False
-        yardstick, sense = self._yardstick, self.problem.sense
-        cost, bound = yardstick.cost(point), sense * self._bound - self.problem.offset
-        point["gap"] = yardstick.distance(point, bound) / yardstick.size(cost)
-        caveat = violation_caveat(point, sense)
-        least = min(
-            yardstick.cost(p) + 2 * bought(p)
-            for p in filter(is_feasible, [point, self._best or point])
+        return hold_against_bound(
+            point,
+            self._incumbent.reference,
+            self.problem.sense * self._bound,
+            self.tolerance,
+            "A proved bound",
+            may_raise=self._ending != "inexact",
         )
-        is_in_doubt = is_unconfirmed(point) or self._ending == "inexact"
-        if point["gap"] > self.tolerance or is_in_doubt or yardstick.is_beaten(cost, least):
-            return False
-        if point["verdict"] == Verdict.NOT_LOCALLY_OPTIMAL:
-            caveat += " It is no exact optimum: points near it are better, by less than that gap."
-        point["verdict"] = Verdict.GLOBALLY_OPTIMAL.value
-        point["reason"] = f"A proved bound leaves a gap of {point['gap']:.1e}.{caveat}"
-        return True
 
     def _reason(self, record: ProofRecord) -> str:
         boxes = f"{record['boxes']:,} boxes" if record["boxes"] > 1 else "one box"
+        if self._rejection:
+            return (
+                f"A proof was found, but our checker rejected it ({self._rejection}), so it was "
+                "dropped. The local results do not rest on it."
+            )
         if record["infeasible"]:
             return f"No point is feasible: enclosures over {boxes} show it."
         if self._outcome in _HOPELESS:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from verify.errors import InputError
 from verify.files.text import check_format, read_json
+from verify.nlp.model.constants import constant_violations
 from verify.nlp.proof.checker.confirm import ModelRecheck, confirm
 from verify.nlp.proof.checker.statement import statement_of
 
@@ -37,8 +38,7 @@ def recheck_content(
         if data is not None:
             raise InputError("--data: there is no model to fill. Give one with --model.")
         return confirm(content, source, None)
-    from verify.nlp.exact.standard_form import StandardForm
     from verify.nlp.inputs.loading import load
 
     given = load(model, data)
-    return confirm(content, source, statement_of(given), StandardForm(given).broken)
+    return confirm(content, source, statement_of(given), list(constant_violations(given)))

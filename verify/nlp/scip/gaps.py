@@ -1,16 +1,19 @@
 """Hold judged points against SCIP's bound, and the bound against them."""
 
 import numpy as np
+from flint import arb
 
 from verify.nlp.exact.standard_form import StandardForm
+from verify.nlp.local.incumbent import hold_against_bound, incumbent_of
 from verify.nlp.local.kkt_point import polished
-from verify.nlp.local.record import JudgedPoint
-from verify.nlp.local.verdict import local_verdict, violation_caveat
+from verify.nlp.local.record import JudgedPoint, is_feasible
+from verify.nlp.local.verdict import local_verdict
+from verify.nlp.model.operations.operation import precise
 from verify.nlp.scip.bound import RESOLUTION, GlobalBound, global_bound
 from verify.nlp.scip.record import ScipRecord
-from verify.nlp.search.symbolic import program_of
-from verify.nlp.search.yardstick import Yardstick, bought, is_feasible, is_unconfirmed
 from verify.verdicts import Tolerances, Verdict
+
+_MARGIN = 10  # times SCIP's tolerances: a point that beats its bound by more shows it false
 
 
 @np.errstate(all="ignore")
@@ -22,11 +25,10 @@ def hold_against_scip(
 ) -> ScipRecord:
     """Adds a `gap` to the points, whose verdicts it may raise."""
     points = list(filter(is_feasible, points))
-    yardstick = Yardstick(problem, program_of(problem.model), points)
     scale, known_cost = None, np.inf
-    if best := yardstick.best:
-        known_cost = yardstick.cost(best) + 2 * bought(best)
-        scale = yardstick.own_size(yardstick.cost(best)) or yardstick.typical
+    if best := incumbent_of(problem, points):
+        known_cost = _honest_cost(problem, best.point)
+        scale = None if best.reference.is_zero else best.reference.strict_size
     found = global_bound(
         problem, time_limit, gap=tolerances.gap / 10, scale=scale, known_cost=known_cost
     )
@@ -40,36 +42,42 @@ def hold_against_scip(
     }
     if found.values is not None:
         x = polished(problem, problem.vector(found.values))
-        record["best"] = best = local_verdict(problem, x, tolerances.violation)
-        points += filter(is_feasible, [best])
-    _compare(yardstick, points, found, record, tolerances.gap)
+        record["best"] = own = local_verdict(problem, x, tolerances)
+        points += filter(is_feasible, [own])
+    _compare(problem, points, found, record, tolerances.gap)
     return record
 
 
+@precise
 def _compare(
-    yardstick: Yardstick,
+    problem: StandardForm,
     points: list[JudgedPoint],
     found: GlobalBound,
     record: ScipRecord,
     tolerance: float,
 ) -> None:
-    bound, resolution = found.cost_bound, found.resolution
-    if bound is None or found.doubt or not points:
+    best = incumbent_of(problem, points)
+    if found.cost_bound is None or found.doubt or best is None:
         return
-    costs = list(map(yardstick.cost, points))
-    least = min(cost + 2 * bought(point) for cost, point in zip(costs, points, strict=True))
-    if least < bound - 10 * resolution - 10 * RESOLUTION * abs(bound):
+    least = min(_honest_cost(problem, point) for point in points)
+    noise = _MARGIN * (found.resolution + RESOLUTION * abs(found.cost_bound))
+    if least < found.cost_bound - noise:
         record["trusted"], record["reason"] = False, "a feasible point beats it"
         return
-    for point, cost in zip(points, costs, strict=True):
-        if point["verdict"] == Verdict.GLOBALLY_OPTIMAL:  # by a proof, which has the last word
-            continue
-        point["gap"] = (yardstick.distance(point, bound) + resolution) / yardstick.size(cost)
-        if (
-            point["gap"] <= tolerance
-            and not (yardstick.is_beaten(cost, least) or is_unconfirmed(point))
-            and point["verdict"] != Verdict.NOT_LOCALLY_OPTIMAL
-        ):
-            point["verdict"] = Verdict.GLOBALLY_OPTIMAL.value
-            point["reason"] = f"SCIP's floating-point bound leaves a gap of {point['gap']:.1e}."
-            point["reason"] += violation_caveat(point, yardstick.problem.sense)
+    # The bound counts only as far as SCIP can resolve it.
+    bound = arb(min(found.cost_bound, least) - found.resolution) + problem.offset
+    for point in points:
+        if point["verdict"] != Verdict.GLOBALLY_OPTIMAL:  # a proof has the last word
+            is_refuted = point["verdict"] == Verdict.NOT_LOCALLY_OPTIMAL
+            source = "SCIP's floating-point bound"
+            hold_against_bound(point, best.reference, bound, tolerance, source, not is_refuted)
+
+
+def _honest_cost(problem: StandardForm, point: JudgedPoint) -> float:
+    """Without the constant. A point that uses the tolerance may beat a true bound by what its
+    multipliers price the excess at, so twice that is added."""
+    worth = sum(
+        abs(limit["multiplier"] or 0) * abs(limit["value"] - limit["limit"])
+        for limit in point["constraints"]
+    )
+    return problem.varying_cost(problem.vector(point["values"])) + 2 * worth

@@ -7,6 +7,7 @@ import numpy as np
 from verify.nlp.local.kkt_point import polished
 from verify.nlp.local.record import JudgedPoint
 from verify.nlp.local.verdict import local_verdict
+from verify.nlp.model.model import ROUNDING
 from verify.nlp.search.refine import onto_the_limits, refined
 from verify.nlp.search.solver import End, Solver
 from verify.vector import Vector
@@ -26,7 +27,7 @@ def approached(solver: Solver, end: End) -> End:
     """IPOPT stops early where our scales were wrong. So it goes on, in the scales of the place."""
     first = end
     for _ in range(_MOST_SOLVES):
-        if end.is_refined or end.violation > 1e-3 or solver.is_far_out(end):
+        if end.is_refined or solver.is_far_out(end):
             break
         if (x := refined(solver, end)) is not None and (exact := solver.end(x)).violation <= 1e-12:
             end = replace(exact, is_refined=True)
@@ -44,11 +45,13 @@ def settle(solver: Solver, end: End) -> JudgedPoint:
     end = end if end.has_converged else approached(solver, end)
     for descents_left in range(_MOST_DESCENTS, -1, -1):
         end = end if end.is_refined else _polished(solver, end)
-        record = local_verdict(problem, end.x, tolerance, effort=_EFFORT)
-        if end.is_refined and record["verdict"] == Verdict.INCONCLUSIVE and not problem.is_large:
-            rough, end = end, _polished(solver, onto_the_limits(solver, end))
-            if np.any(abs(end.x - rough.x) > 1e-12 * problem.sizes(end.x)):
-                record = local_verdict(problem, end.x, tolerance, effort=_EFFORT)
+        record = local_verdict(problem, end.x, solver.tolerances, effort=_EFFORT)
+        if record["verdict"] == Verdict.INCONCLUSIVE and not problem.is_large:
+            rough, end = end, _polished(solver, onto_the_limits(solver, _solved_on(solver, end)))
+            end = _with_exact_zeros(solver, end)
+            has_moved = np.any(abs(end.x - rough.x) > 1e-12 * problem.sizes(end.x))
+            if has_moved or np.any((end.x == 0) != (rough.x == 0)):
+                record = local_verdict(problem, end.x, solver.tolerances, effort=_EFFORT)
         if record["verdict"] != Verdict.NOT_LOCALLY_OPTIMAL or not descents_left or has_stalled:
             break
         before = end.cost - problem.offset
@@ -57,6 +60,21 @@ def settle(solver: Solver, end: End) -> JudgedPoint:
             end = on
         has_stalled = before - (end.cost - problem.offset) <= 1e-9 * abs(before)
     return record
+
+
+def _solved_on(solver: Solver, end: End) -> End:
+    if end.is_refined or solver.is_far_out(end):
+        return end
+    on = approached(solver, solver.unscaled_from_nearby(end.x))
+    has_gained = on.is_better(end, solver.tolerance) and _has_moved(solver, end, on)
+    return on if on.has_converged and on.is_refined and has_gained else end
+
+
+def _with_exact_zeros(solver: Solver, end: End) -> End:
+    """Towards a degenerate zero, Newton's method never arrives."""
+    is_tiny = abs(end.x) <= ROUNDING * solver.problem.sizes(end.x)
+    zeroed = solver.end(np.where(is_tiny, 0.0, end.x))
+    return zeroed if zeroed.violation <= end.violation and zeroed.cost <= end.cost else end
 
 
 def _polished(solver: Solver, end: End) -> End:

@@ -19,6 +19,7 @@ from verify.solver.program import Scaling
 from verify.vector import Vector
 
 _MOST_TO_THIN = 20  # limits in a conflict, each of which is tried without
+_NO_SLACK = 1e-6  # in the constraints' scales: an interior-point method leaves this much
 
 
 class Limit(TypedDict):
@@ -47,7 +48,7 @@ def infeasibility(solver: Solver, starts: Vector) -> Infeasible | End | None:
             "values": None,
         }
     least = _least_violation(solver, starts)
-    if least and least[0].violation <= solver.tolerance:
+    if least and least[0].violation == 0:
         return least[0]
     weights = least[1] if least else {}
     everything = list(range(len(problem.rows)))
@@ -55,6 +56,8 @@ def infeasibility(solver: Solver, starts: Vector) -> Infeasible | End | None:
         (rows for rows in (list(weights), everything) if _excludes(problem, rows)), None
     )
     is_proved = conflict is not None or _adds_up_to_a_contradiction(problem, weights)
+    if not is_proved and least and least[0].violation <= solver.tolerance:
+        return least[0]
     if not (is_proved or weights):
         return None
     for row in conflict.copy() if conflict and len(conflict) <= _MOST_TO_THIN else ():
@@ -98,7 +101,7 @@ def _least_violation(solver: Solver, starts: Vector) -> tuple[End, dict[int, flo
         end = solver.end(problem.lifted(solve.x[:count]))
         if solver.is_far_out(end):
             continue
-        if end.violation <= solver.tolerance:
+        if end.violation <= solver.tolerance and not solve.objective > _NO_SLACK:
             return end, {}
         if solve.converged and (best is None or solve.objective < best[1].objective):
             best = end, solve
@@ -149,8 +152,11 @@ def _excludes(problem: StandardForm, rows: list[int]) -> bool:
 
 
 def _adds_up_to_a_contradiction(problem: StandardForm, weights: dict[int, float]) -> bool:
-    """Farkas: in exact fractions, a weighted sum of linear rows is positive within the bounds."""
-    if not weights or not problem.is_linear[list(weights)].all():
+    """Farkas: in exact fractions, a weighted sum of rows is positive within the bounds.
+
+    Their nonlinear terms must cancel.
+    """
+    if not weights:
         return False
     largest = max(map(abs, weights.values()))
     total = problem.tape.multiplied_out(

@@ -7,15 +7,14 @@ from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from verify.nlp.local.record import JudgedPoint
-from verify.nlp.local.verdict import gain_from_violation, is_optimal
+from verify.nlp.local.incumbent import gap_to_best, incumbent_of
+from verify.nlp.local.record import JudgedPoint, gain_from_violation, is_optimal
 from verify.nlp.search.descent import approached, from_start, settle
 from verify.nlp.search.infeasible import Infeasible, infeasibility
 from verify.nlp.search.pool import solver_pool
 from verify.nlp.search.solver import End, Solver
 from verify.nlp.search.starts import draw_starts
 from verify.nlp.search.unbounded import Unbounded, along_a_ray, towards_a_pole
-from verify.nlp.search.yardstick import Yardstick
 from verify.progress import Progress
 from verify.vector import Vector
 from verify.verdicts import Verdict
@@ -81,6 +80,12 @@ class _Entry:
         return self.record["verdict"] != Verdict.INFEASIBLE and math.isfinite(self.cost)
 
     @property
+    def shows_feasibility(self) -> bool:
+        """Where huge terms cancel, even limits that contradict each other hold to the tolerance."""
+        beside = self.record.get("reference_objective", self.record["objective"])
+        return self.is_feasible and not self.is_far and beside is not None
+
+    @property
     def has_merely_stalled(self) -> bool:
         """It was not refuted, but it lies on a plateau, or is plainly not stationary."""
         kkt = self.record["kkt"]
@@ -127,7 +132,7 @@ class Search:
             tries = self._pool.map(from_start, batch, tick)
             self._tries += tries
             self._take([(first + k, self._best(ends)) for k, ends in enumerate(tries)])
-        if not any(entry.is_feasible and not entry.is_far for entry in self._entries):
+        if not any(entry.shows_feasibility for entry in self._entries):
             self._seek_feasibility(count, seed)
         tick()
 
@@ -152,14 +157,17 @@ class Search:
             found = infeasibility(self.solver, draw_starts(self.problem, min(count, 8), seed))
             if isinstance(found, End):
                 self._take([(0, found)])
-            else:
+            elif found and (found["proved"] or not self._has_a_tolerated_point()):
                 self._infeasible = found
+
+    def _has_a_tolerated_point(self) -> bool:
+        return any(entry.is_feasible and not entry.is_far for entry in self._entries)
 
     @np.errstate(all="ignore")
     def join(self, x: Vector) -> JudgedPoint | None:
         """Descend from a point that no start gave. Returns the optimum that this leads to."""
         entry = self._enter(settle(self.solver, self.solver.end(x)), x)
-        if entry.is_feasible and not entry.is_far:
+        if entry.shows_feasibility:
             self._infeasible = None
         return None if entry.is_debris else entry.record
 
@@ -203,7 +211,7 @@ class Search:
         solver = self.solver
         if not math.isfinite(end.cost) or (self._unbounded and solver.is_far_out(end)):
             return True
-        if end.violation > (1e-3 if end.has_converged else solver.tolerance):
+        if end.violation > solver.tolerance and not end.has_converged:
             return True
         cost = end.cost - self.problem.offset
         for entry in self._entries:
@@ -252,7 +260,7 @@ class Search:
             self._entries, key=lambda entry: (np.nan_to_num(entry.cost, nan=np.inf), *entry.x)
         )
         optima = [entry for entry in entries if not entry.is_debris]
-        if self._unbounded:
+        if self._unbounded or self._infeasible:
             optima = [entry for entry in optima if is_optimal(entry.record)]
         optima[1:] = [entry for entry in optima[1:] if not (entry.has_merely_stalled or entry.owes)]
         homes: dict[int, int] = {}
@@ -286,7 +294,8 @@ class Search:
         if self._unbounded:
             return None
         known = [entry.record for entry in self._entries if entry.is_feasible]
-        return Yardstick(self.problem, self.solver.program, known).gap_to_best(point)
+        best = incumbent_of(self.problem, known)
+        return None if best is None else gap_to_best(best.reference, point)
 
     def _start(self, ends: list[End], optimum: int | None) -> StartRecord:
         best, solves = self._best(ends), [end.solve for end in ends if end.solve]

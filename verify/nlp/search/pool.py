@@ -20,7 +20,7 @@ class _SolverRecipe:
     def __init__(self, solver: Solver) -> None:
         self._model = solver.problem.given
         self._build = solver.build
-        self._tolerance = solver.tolerance
+        self._tolerances = solver.tolerances
 
     @precise
     @np.errstate(all="ignore")
@@ -29,4 +29,4 @@ class _SolverRecipe:
 
     @cached_property
     def _solver(self) -> Solver:
-        return Solver(StandardForm(self._model), self._build, self._tolerance)
+        return Solver(StandardForm(self._model), self._build, self._tolerances)

@@ -88,7 +88,8 @@ def onto_the_limits(solver: Solver, end: End) -> End:
     At a cusp, a violation of 1e-12 buys 1e-4 of the objective.
     """
     program, problem, pattern = solver.program, solver.problem, solver.program.buffers["jacobian"]
-    if not 0 < end.violation <= solver.tolerance or np.prod(pattern.shape) > _MOST_DENSE:
+    is_nearly_feasible = end.violation <= solver.tolerance or end.has_converged
+    if not (end.violation and is_nearly_feasible) or np.prod(pattern.shape) > _MOST_DENSE:
         return end
     x, sizes, length = end.x.copy(), problem.sizes(end.x), np.inf
     for bound in (program.lower, program.upper):

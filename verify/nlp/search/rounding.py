@@ -7,10 +7,11 @@ import numpy as np
 
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.kkt_point import polished
-from verify.nlp.local.record import JudgedPoint, Rounding
-from verify.nlp.local.verdict import is_optimal, local_verdict
+from verify.nlp.local.record import JudgedPoint, Rounding, is_optimal
+from verify.nlp.local.verdict import local_verdict
 from verify.nlp.search.solver import Solver
 from verify.vector import Vector
+from verify.verdicts import Tolerances
 
 # A round number such as 0.01 or 2e9 more likely lost its trailing zeros than all but one digit.
 _FEWEST_DIGITS = 2
@@ -20,7 +21,7 @@ _FEWEST_DIGITS = 2
 def rounding(
     problem: StandardForm,
     point: JudgedPoint,
-    tolerance: float,
+    tolerances: Tolerances,
     optima: list[JudgedPoint],
     solver: Solver | None = None,
     may_be_rounded: bool = True,
@@ -46,7 +47,7 @@ def rounding(
             box[:, : len(given)] = np.clip([given - errors, given + errors], *box[:, : len(given)])
             guesses.append(polished(problem, solver.from_nearby(x, (box[0], box[1])).x))
         for guess in filter(has_the_digits, guesses):
-            yield local_verdict(problem, guess, tolerance, effort=0)
+            yield local_verdict(problem, guess, tolerances, effort=0)
 
     matches = (
         c for c in candidates() if is_optimal(c) and has_the_digits(problem.vector(c["values"]))

@@ -9,8 +9,8 @@ import numpy as np
 
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.algebra import finite, independent, normalised
+from verify.nlp.measures.violation import WorstViolation, worst_violation
 from verify.nlp.model.intervals import Empty, Interval
-from verify.nlp.model.model import ROUNDING
 from verify.nlp.model.ranges import propagate
 from verify.nlp.search.starts import draw_starts, typical_scaling
 from verify.nlp.search.symbolic import program_of
@@ -18,6 +18,7 @@ from verify.solver import BuildName
 from verify.solver.ipopt import Ipopt, Solve
 from verify.solver.program import Program, Scaling
 from verify.vector import Mask, Vector
+from verify.verdicts import Tolerances
 
 # IPOPT's own defaults, but for the bounds, which it must not relax.
 _PLAIN = {
@@ -32,7 +33,6 @@ _DISTANT = {"compl_inf_tol": 1e-8}
 _NEARBY = {
     "mu_init": 1e-7,
     "bound_push": 1e-9,
-    "bound_frac": 1e-9,
     "bound_mult_init_method": "mu-based",
     "nlp_scaling_method": "none",
     "tol": 1e-11,
@@ -67,8 +67,9 @@ class End:
 
 
 class Solver:
-    def __init__(self, problem: StandardForm, build: BuildName, tolerance: float) -> None:
-        self.problem, self.build, self.tolerance = problem, build, tolerance
+    def __init__(self, problem: StandardForm, build: BuildName, tolerances: Tolerances) -> None:
+        self.problem, self.build, self.tolerances = problem, build, tolerances
+        self.tolerance = tolerances.violation
         self.program = program_of(problem.model)
         self._solvers: dict[str, Ipopt] = {}
 
@@ -85,26 +86,20 @@ class Solver:
         cost = self.program.cost(x)
         if not (np.isfinite(x).all() and cost < np.inf):
             return End(x, np.inf, np.inf, solve)
-        outside = abs(x - np.clip(x, self.problem.lower, self.problem.upper))
-        violation = (outside / self.problem.sizes(x)).max() if outside.any() else 0.0
-        return End(x, cost, float(self.violations(x).max(initial=violation)), solve)
+        return End(x, cost, self.worst_violation(x).violation, solve)
 
-    def violations(self, x: Vector, sizes: Vector | None = None) -> Vector:
-        """Of each constraint, as `FirstOrder.violations` has them, but excusing every zero."""
-        program, sizes = self.program, self.problem.sizes(x) if sizes is None else sizes
+    def worst_violation(self, x: Vector) -> WorstViolation:
+        """Floats suffice to see that nothing is broken, which spares most points the balls."""
+        program = self.program
         bodies = program.bodies(x)
-        excess = np.maximum(program.constraint_lower - bodies, bodies - program.constraint_upper)
-        excess[self._is_constant] = 0  # they are judged once, with the model
-        if (excess <= 0).all():
-            return np.zeros_like(excess)
-        pattern, outward = program.buffers["jacobian"], x + np.copysign(ROUNDING * sizes, x)
-        slopes = np.fmin(*(abs(program.jacobian_entries(point)) for point in (x, outward)))
-        reach = np.bincount(pattern.rows, finite(slopes) * sizes[pattern.columns], len(excess))
-        excess = np.maximum(excess, 0)
-        return np.nan_to_num(excess / np.maximum(reach + excess, 1e-300), nan=np.inf)
+        holds = (program.constraint_lower <= bodies) & (bodies <= program.constraint_upper)
+        is_inside = (program.lower <= x) & (x <= program.upper)
+        if np.all(holds | self._is_constant) and is_inside.all() and np.isfinite(program.cost(x)):
+            return WorstViolation(0.0, "")
+        return worst_violation(self.problem, x, self.tolerance)
 
     @cached_property
-    def _is_constant(self) -> Vector:
+    def _is_constant(self) -> Mask:
         model = self.problem.model
         return np.array([not model.tape.degrees[row.body] for row in model.constraints], dtype=bool)
 
@@ -186,6 +181,10 @@ class Solver:
         change = self.cost_change(start, sizes)
         scaling = Scaling(sizes, rows, change if 1e-250 < change < np.inf else 1.0)
         return self._solved(self._ipopt(_NEARBY), start, scaling, box)
+
+    def unscaled_from_nearby(self, start: Vector) -> End:
+        """For where the scales of a stiff variable have hidden a soft one from IPOPT."""
+        return self._solved(self._ipopt(_NEARBY), start, None)
 
     def _solved(
         self,

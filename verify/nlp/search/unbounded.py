@@ -12,12 +12,15 @@ from verify.nlp.local.record import Values
 from verify.nlp.local.restore import moved, restore
 from verify.nlp.model import intervals
 from verify.nlp.model.intervals import Empty, add, scale
+from verify.nlp.model.operations import OPERATIONS
 from verify.nlp.model.ranges import propagate
 from verify.nlp.model.slopes import slopes_along
 from verify.nlp.search.solver import End, Solver
 from verify.vector import Vector
 
 _REACHES = ([0.0, *10.0 ** np.arange(13)], 10.0 ** np.arange(16, 150, 4))  # in sizes, along a ray
+_NEAR_A_POLE = 10.0 ** -np.arange(4, 13)  # a divisor, over what its variables can change in it
+_AT_A_POLE = "feasible points are ever better towards a point where it is not defined"
 
 
 class Unbounded(TypedDict):
@@ -104,6 +107,38 @@ def _keeps_falling(solver: Solver, path: list[End]) -> bool:
 
 
 def towards_a_pole(solver: Solver, end: End) -> Unbounded | None:
+    return _towards_an_edge(solver, end) or _towards_a_vanishing_divisor(solver, end)
+
+
+def _towards_a_vanishing_divisor(solver: Solver, end: End) -> Unbounded | None:
+    """As 1/(1 − x²) does beside x = 1. The divisor is held ever nearer to zero by an equality."""
+    problem = solver.problem
+    if not math.isfinite(end.cost) or problem.is_large:
+        return None
+    jet = problem.at(end.x)
+    divisors = [
+        node.arguments[0]
+        for place, node in enumerate(problem.model.tape.nodes)
+        if problem.tape.degrees[place] and OPERATIONS[node.operation].has_pole_at_zero(node.data)
+    ]
+    sizes = abs(jet.stacked(divisors).mid) @ problem.sizes(end.x)
+    for divisor, size in zip(divisors, sizes, strict=True):
+        value = float(jet.values[divisor])
+        if not abs(value) < _NEAR_A_POLE[0] * size or _has_a_floor(problem):
+            continue
+        levels = math.copysign(size, value) * _NEAR_A_POLE
+        path = [_with_divisor_at(solver, end.x, divisor, level) for level in levels]
+        return _evident(solver, path, path[-1].x - path[0].x, 1.0, _AT_A_POLE)
+    return None
+
+
+def _with_divisor_at(solver: Solver, x: Vector, divisor: int, level: float) -> End:
+    held = solver.problem.with_nodes_at([divisor], level)
+    found = restore(held, moved(x, np.zeros_like(x)), np.zeros(0, int), held.scales(x))
+    return solver.end(found.x if found else x)
+
+
+def _towards_an_edge(solver: Solver, end: End) -> Unbounded | None:
     """As log(x) does at zero."""
     problem, far, pole = solver.problem, end.x, end.x.copy()
     for edge in (np.zeros_like(far), problem.lower, problem.upper):
@@ -118,8 +153,7 @@ def towards_a_pole(solver: Solver, end: End) -> Unbounded | None:
         )
     start = np.where(pole == far, far, pole + np.sign(far - pole) * 1e-2 * problem.sizes(pole))
     path = [solver.end(pole + (start - pole) * 10.0**-k) for k in range(13)]
-    reason = "feasible points are ever better towards a point where it is not defined"
-    return _evident(solver, path, pole - start, 1.0, reason)
+    return _evident(solver, path, pole - start, 1.0, _AT_A_POLE)
 
 
 def _evident(

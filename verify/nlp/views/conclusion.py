@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 
-from verify.nlp.local.record import JudgedPoint, Rounding
-from verify.nlp.local.verdict import is_optimal, violation_caveat
+from verify.nlp.local.record import JudgedPoint, Rounding, is_optimal, violation_caveat
 from verify.nlp.proof.checker.reading import SENSES
 from verify.nlp.result import NlpResult
 from verify.nlp.search.infeasible import Infeasible
 from verify.nlp.search.unbounded import Unbounded
 from verify.nlp.views.proof import sentences
-from verify.output.tables import counted, number
+from verify.output.tables import counted, number, percent
 from verify.verdicts import Verdict
 
 _HINTS = {
@@ -91,7 +90,7 @@ def _beside_best(point: JudgedPoint, result: NlpResult) -> str:
         return "No better point is known."
     loss = abs(point["objective"] - best["objective"])
     is_relative = abs(loss - abs(gap * best["objective"])) <= 1e-3 * loss
-    by = f"{100 * abs(gap):.3g} %" if is_relative else f"{loss:.3g}"
+    by = percent(abs(gap)) if is_relative else f"{loss:.3g}"
     if gap < 0:
         return f"Only by its violation does it beat {known}, by {by}."
     return f"It is {by} worse than {known}."

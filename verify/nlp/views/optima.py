@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from verify.nlp.local.record import BetterPoint, JudgedPoint, Values
-from verify.nlp.local.verdict import is_optimal
+from verify.nlp.local.record import BetterPoint, JudgedPoint, Values, is_optimal
 from verify.nlp.result import NlpResult
 from verify.nlp.search.optima import Unseen
 from verify.nlp.views.conclusion import conclusion
-from verify.output.tables import Block, Table, counted, number
+from verify.output.tables import Block, Table, counted, number, percent
+from verify.verdicts import Verdict
 
 _MOST_ROWS = 12
 
@@ -26,7 +26,8 @@ def blocks(result: NlpResult) -> Iterator[Block]:
         yield _values(columns)
     if point:
         yield from _evidence(point)
-    if result["unseen"] and len(result["starts"]) > 1:
+    is_settled = bool(optima) and optima[0]["verdict"] == Verdict.GLOBALLY_OPTIMAL
+    if result["unseen"] and len(result["starts"]) > 1 and not is_settled:
         yield _unseen(result["unseen"])
     if "global_bound" in result:
         yield _bound(result)
@@ -157,5 +158,5 @@ def _bound(result: NlpResult) -> str:
     points = {"The best entry": next(iter(result["optima"]), None), "SCIP's point": record["best"]}
     for name, point in points.items():
         if point and "gap" in point:
-            said += f". {name}, at {point['objective']:.9g}, has a gap of {point['gap']:.1e}"
+            said += f". {name}, at {point['objective']:.9g}, has a gap of {percent(point['gap'])}"
     return f"{said}."

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from verify.nlp.proof.checker.confirm import ModelRecheck
 from verify.nlp.proof.checker.reading import SENSES
 from verify.nlp.proof.record import ProofRecord
-from verify.output.tables import Block, Table, counted, number
+from verify.output.tables import Block, Table, counted, number, percent
 
 
 class Certified(ModelRecheck):
@@ -27,9 +27,9 @@ def blocks(record: ModelRecheck) -> Iterator[Block]:
     if objective is not None:
         cells = ["none", repr(objective), "", ""]
         if bound is not None:
-            gaps = number(abs(objective - bound), ".1e"), number(record["gap"], ".1e")
+            gaps = number(abs(objective - bound), ".1e"), percent(record["gap"])
             cells = [repr(bound), repr(objective), *gaps]
-        headers = ["bound", "objective", "difference", "relative"]
+        headers = ["bound", "objective", "difference", "gap"]
         yield Table(f"Its point is feasible {record['feasible']}", headers, "rrrr", [cells])
         if bound is not None and SENSES[record["sense"]] * (bound - objective) > 0:
             yield "That objective beats the bound, which it can only by using the tolerance."
@@ -45,11 +45,12 @@ def blocks(record: ModelRecheck) -> Iterator[Block]:
 def certified_blocks(record: Certified) -> Iterator[Block]:
     proof = record["proof"]
     if proof["closed"]:
-        yield f"The global optimum is proved, to a gap of {proof['gap']:.1e}. {proof['reason']}"
+        gap = percent(proof["gap"])
+        yield f"The global optimum is proved, to a gap of {gap}. {proof['reason']}"
     elif proof["infeasible"]:
         yield proof["reason"]
     else:
-        left = "" if proof["gap"] is None else f", and a gap of {proof['gap']:.1e} is left"
+        left = "" if proof["gap"] is None else f", and a gap of {percent(proof['gap'])} is left"
         yield f"The global optimum is not proved{left}. {proof['reason']}"
     yield from blocks(record)
 
@@ -65,7 +66,7 @@ def sentences(proof: ProofRecord, sense: str) -> str:
         return f"No global bound was proved. {proof['reason']}"
     said = f"Proved: {_claim(sense, repr(proof['bound']))}."
     if not proof["closed"] and proof["gap"] is not None:
-        said += f" That leaves the best point a gap of {proof['gap']:.1e}."
+        said += f" That leaves the best point a gap of {percent(proof['gap'])}."
     return f"{said} {proof['reason']}"
 
 

@@ -191,7 +191,7 @@ def test_out_of_time_the_bound_reached_is_given():
 def test_a_refuted_point_is_globally_optimal_only_within_the_gap(build, x, verdict, words):
     point = proved(build(lambda x: x - log(x), [3], None, POSITIVE), point={"x": [x]})["point"]
     assert point["verdict"] == verdict and words in point["reason"]
-    assert point["gap"] == pytest.approx(1 - 1 / (x - math.log(x)), rel=1e-3)
+    assert point["gap"] == pytest.approx(x - math.log(x) - 1, rel=1e-3)
 
 
 def test_an_added_constant_does_not_widen_the_gap(build):

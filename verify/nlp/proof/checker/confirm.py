@@ -1,17 +1,20 @@
 """Confirm what a model's certificate claims. Nothing here imports a solver, Pyomo or NumPy."""
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from math import inf
 from typing import TypedDict
 
 from verify.errors import InputError
 from verify.files.text import FORMAT
-from verify.nlp.model.model import ConstantViolation
+from verify.nlp.model.constants import ConstantViolation
 from verify.nlp.proof.checker.boxes import Prover
 from verify.nlp.proof.checker.forms import PRECISION, Rejected, require
+from verify.nlp.proof.checker.point import EnclosedPoint
 from verify.nlp.proof.checker.reading import MAX_WORK, Claims, Reader
-from verify.nlp.proof.checker.statement import TOLERANCE, Statement
+from verify.nlp.proof.checker.statement import Statement
 from verify.precision import precision
+from verify.verdicts import VIOLATION_TOLERANCE
 
 
 class ModelRecheck(TypedDict):
@@ -31,7 +34,7 @@ class ModelRecheck(TypedDict):
     bound: float | None
     objective: float | None
     feasible: str | None  # the point is so "exactly", or "to the tolerance"
-    gap: float | None  # relative to the objective
+    gap: float | None  # relative to the objective; None if the optimum may be zero
 
 
 def confirm(
@@ -65,13 +68,11 @@ def confirm(
         require(claims.digest == digest, "the model was changed: its digest differs")
         require(record["same_model"] is not False, "it is about another model than the one given")
         with precision(PRECISION):
-            feasible = _confirm_point(claims, broken)
+            feasible, gap = _confirm_point(claims, broken)
             _confirm_bound(claims, source)
     except Rejected as fault:
         return record | {"reason": str(fault)}
     bound, objective = claims.bound, claims.objective
-    if bound is not None and objective:
-        record["gap"] = min(abs(objective - bound) / abs(objective), 1e308)
     status = "infeasible" if claims.is_infeasible else "no-bound" if bound is None else "bounded"
     return record | {
         "confirmed": True,
@@ -80,19 +81,34 @@ def confirm(
         "bound": bound,
         "objective": objective,
         "feasible": feasible,
+        "gap": gap,
     }
 
 
-def _confirm_point(claims: Claims, broken: Sequence[ConstantViolation]) -> str | None:
+def _confirm_point(
+    claims: Claims, broken: Sequence[ConstantViolation]
+) -> tuple[str | None, float | None]:
+    """How feasible the point is, and its gap to the bound."""
     if claims.point is None or claims.objective is None:
-        return None
+        return None, None
     require(not claims.is_infeasible, "it calls the model infeasible, and gives a point")
-    (low, high), is_exact = claims.statement.objective_at(claims.point)
-    worst = high if claims.statement.sense > 0 else low
-    require(claims.objective == worst, f"objective is {claims.objective!r}, not {worst!r}")
+    point = EnclosedPoint(claims.statement, claims.point)
+    is_exact = point.is_exactly_feasible() and not broken
+    said = f"objective is {claims.objective!r}, not {point.objective!r}"
+    require(claims.objective == point.objective, said)
     for limit in broken:
-        require(limit.violation <= TOLERANCE, f"its point is not feasible: {limit.why}")
-    return "exactly" if is_exact and not broken else "to the tolerance"
+        require(limit.violation <= VIOLATION_TOLERANCE, f"its point is not feasible: {limit.why}")
+    return "exactly" if is_exact else "to the tolerance", _gap(point, claims.bound)
+
+
+def _gap(point: EnclosedPoint, bound: float | None) -> float | None:
+    objective = point.objective
+    if bound is None or not objective:
+        return None
+    has_one_sign = min(objective, bound) > 0 or max(objective, bound) < 0
+    if not has_one_sign and point.may_be_zero:
+        return None
+    return min(abs(objective - bound) / abs(objective), sys.float_info.max)
 
 
 def _confirm_bound(claims: Claims, source: str) -> None:

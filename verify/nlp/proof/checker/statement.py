@@ -3,20 +3,13 @@
 import hashlib
 import json
 from dataclasses import replace
-from math import inf
 from typing import NamedTuple
 
 from verify.errors import InputError
-from verify.nlp.model.intervals import EVERYTHING, Empty, Interval
+from verify.nlp.model.intervals import EVERYTHING, Interval
 from verify.nlp.model.model import Model
 from verify.nlp.model.ranges import image
 from verify.nlp.model.tape import Node
-from verify.nlp.proof.checker.forms import Rejected, require
-
-# A point keeps a constraint to the tolerance if its enclosure reaches the limits once each
-# variable may move by this share of its value, plus this share of its range (or of 1, if less).
-TOLERANCE, NEAR_ZERO = 1e-6, 1e-9
-_CLOSED_DOMAINS = {"asin": (-1.0, 1.0), "acos": (-1.0, 1.0), "acosh": (1.0, inf)}
 
 
 class Limited(NamedTuple):
@@ -45,43 +38,6 @@ class Statement(NamedTuple):
         for place in range(len(box), len(ranges)):
             ranges[place] = image(self.nodes[place], ranges)
         return ranges
-
-    def objective_at(self, point: list[float]) -> tuple[Interval, bool]:
-        """Also whether the point is shown to be exactly feasible, not only to the tolerance."""
-        for x, (name, _, lower, upper) in zip(point, self.variables, strict=True):
-            require(lower <= x <= upper, f"the point is outside the bounds of {name}")
-        try:
-            here = self.over([(x, x) for x in point])
-            # The second is for a variable so near to zero that the first reaches a pole there.
-            arounds = [self.over(self._near(point, share)) for share in (NEAR_ZERO, 0.0)]
-        except Empty:
-            raise Rejected("the model is not defined at the point") from None
-        require(all(-inf < low and high < inf for low, high in here), "the point is at a pole")
-        limits = [*self.constraints, *filter(None, map(_domain, self.nodes))]
-        doubtful = [r for r in limits if here[r.node][0] < r.lower or here[r.node][1] > r.upper]
-        for name, node, lower, upper in doubtful:
-            # Room that comes from a pole, or from digits that cancel, is no tolerance.
-            noise = here[node][1] - here[node][0]
-            is_near = any(
-                lower <= high and low <= upper and 2 * noise <= high - low < inf
-                for low, high in (around[node] for around in arounds)
-            )
-            require(is_near, f"the point breaks {name}")
-        return here[self.objective], not doubtful
-
-    def _near(self, point: list[float], share: float) -> list[Interval]:
-        near = []
-        for x, (_, _, lower, upper) in zip(point, self.variables, strict=True):
-            reach = TOLERANCE * abs(x) + share * min(upper - lower, 1)
-            near.append((max(x - reach, lower), min(x + reach, upper)))
-        return near
-
-
-def _domain(node: Node) -> Limited | None:
-    """An enclosure leaves out what is beyond a domain's closed end, so that is asked apart."""
-    is_root = node.operation == "pow" and node.data % 1
-    ends = (0.0, inf) if is_root else _CLOSED_DOMAINS.get(node.operation)
-    return ends and Limited(f"the domain of {node.operation}", node.arguments[0], *ends)
 
 
 def model_of_rows(model: Model) -> Model:

@@ -1,0 +1,136 @@
+"""How badly a point breaks a constraint, as a share of the constraint's own terms there.
+
+    violation = excess / (size of the terms + excess)
+
+This is a backward error: about the share by which the variables would have to change to mend the
+constraint. It lies between 0 and 1, and depends on no unit and on no factor. docs/verdicts.md has
+the rule in words, with examples.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb
+
+from verify.nlp.exact.enclosure import EPSILON
+from verify.nlp.exact.jet import Jet
+from verify.nlp.exact.standard_form import Indices, StandardForm
+from verify.nlp.model.model import relative_violation
+from verify.nlp.model.operations import OPERATIONS
+from verify.nlp.model.operations.operation import precise
+from verify.nlp.model.tape import Node, Tape
+from verify.vector import Vector
+
+# t·ln(1 + p/t) and its like are not defined at zero. There the variables shrink by this factor.
+_TOWARDS_ZERO = 1e-100
+
+
+class WorstViolation(NamedTuple):
+    violation: float  # infinite outside the model's domain
+    name: str  # of the constraint, the bounded variable or the objective
+
+
+@np.errstate(all="ignore")
+def row_violations(problem: StandardForm, x: Vector, tolerance: float) -> Vector:
+    """Of each row of the problem. NaN for one that is not defined at x."""
+    jet = problem.at(x, with_rounding=True)
+    excess = _residuals(jet)
+    excess = np.where(problem.is_equality, abs(excess), np.maximum(excess, 0))
+    violations = excess.copy()
+    broken = np.flatnonzero(excess > 0)
+    violations[broken] = relative_violation(excess[broken], _term_sizes(problem, jet, broken))
+    beyond = np.flatnonzero(violations > tolerance)
+    if len(beyond):
+        excused = _by_vanishing_terms(problem, x, beyond, excess[beyond], tolerance)
+        violations[beyond] = np.fmin(violations[beyond], excused)
+    return violations
+
+
+def worst_violation(problem: StandardForm, x: Vector, tolerance: float) -> WorstViolation:
+    violations = np.nan_to_num(row_violations(problem, x, tolerance), nan=np.inf)
+    worst = float(violations.max(initial=0))
+    objective = problem.model.objective.name
+    if worst <= tolerance and not problem.at(x, with_rounding=True).cost.is_finite():
+        return WorstViolation(np.inf, objective)
+    return WorstViolation(worst, problem.rows[violations.argmax()].name if worst else objective)
+
+
+def _residuals(jet: Jet) -> Vector:
+    """The rows' values, less what the rounding of the model's constants can explain."""
+    rows = jet.rows
+    return np.sign(rows.mid) * np.maximum(abs(rows.mid) - rows.radius, 0)
+
+
+def _by_vanishing_terms(
+    problem: StandardForm, x: Vector, rows: Indices, excess: Vector, tolerance: float
+) -> Vector:
+    """The one use of a variable's typical size: x ≥ 0 at x = −1e-12, or x·y = 0 at x = 1e-12.
+
+    Such a limit has no size of its own. So if a row is met exactly once the variables that are all
+    but zero vanish, its violation is how far from zero they are. Any other row gets 1.
+    """
+    shares = abs(x) / problem.sizes(np.zeros_like(x))
+    shares[shares > tolerance] = 0
+    if not shares.any():
+        return np.ones(len(rows))
+    jet = problem.at(np.where(shares > 0, 0.0, x), with_rounding=True)
+    left = abs(_residuals(jet)[rows])
+    remaining = np.where(left == 0, 0.0, relative_violation(left, _term_sizes(problem, jet, rows)))
+    if np.isnan(left).any():
+        limit = problem.at(np.where(shares > 0, _TOWARDS_ZERO * x, x), with_rounding=True)
+        remaining[np.isnan(left) & (abs(_residuals(limit)[rows]) <= EPSILON * excess)] = 0
+    supports = [list(problem.tape.supports[problem.row_nodes[row]]) for row in rows]
+    distances = [shares[columns].max(initial=0) for columns in supports]
+    return np.where(remaining <= tolerance, np.maximum(distances, remaining), 1.0)
+
+
+@precise
+def _term_sizes(problem: StandardForm, jet: Jet, rows: Indices) -> Vector:
+    """Σ|term| of each row. A variable's size is |x|, and that of φ(a) is |φ′(a)|·size(a).
+
+    So a product of powers has about its absolute value, ln(noise + signal) has the signal's share
+    in any unit, and a constant has none: no change of the variables would move it.
+    """
+    tape = problem.tape
+    roots = [problem.row_nodes[row] for row in rows]
+    sizes: dict[int, float] = {}
+    for place in _varying_nodes_under(tape, roots):
+        node = tape.nodes[place]
+        if node.arguments:
+            sizes[place] = _size_of(node, jet.values, jet.values[place], sizes)
+        else:
+            sizes[place] = abs(float(jet.values[place]))
+    return np.array([sizes.get(root, 0.0) for root in roots])
+
+
+def _size_of(node: Node, values: list[arb], value: arb, sizes: dict[int, float]) -> float:
+    operation = OPERATIONS[node.operation]
+    numbers = operation.numbers(node.data, arb)
+    slopes, curvature = operation.derivatives(values, node.arguments, numbers, value)
+    size = 0.0
+    for argument, slope in slopes:
+        reach = sizes.get(argument, 0.0)
+        if not slope.is_finite():  # at a kink either piece may count; at √0 nothing does
+            size = max(size, reach) if operation.is_kinked else size
+            continue
+        if curvature is not None and len(slopes) == 1:
+            centre = float(values[argument])
+            if not operation.is_defined([(centre - reach, centre + reach)], node.data):
+                # Near a pole, a tiny move changes 1/(μ − λ) without limit. We do not let that
+                # excuse a violation: the slope counts only as far as it holds.
+                reach = float(np.fmin(reach, abs(float(slope / curvature))))
+        size += abs(float(slope)) * reach
+    return size if size < np.inf else 0.0
+
+
+def _varying_nodes_under(tape: Tape, roots: Iterable[int]) -> list[int]:
+    """Each after its arguments."""
+    waiting = list(roots)
+    found = set(waiting)
+    while waiting:
+        for argument in tape.nodes[waiting.pop()].arguments:
+            if tape.degrees[argument] and argument not in found:
+                found.add(argument)
+                waiting.append(argument)
+    return sorted(place for place in found if tape.degrees[place])
