@@ -13,7 +13,12 @@ if TYPE_CHECKING:
 
 
 def recheck(
-    certificate: Certificate, model: object = None, *, data: object = None
+    certificate: Certificate,
+    model: object = None,
+    *,
+    data: object = None,
+    settings: Mapping[str, object] | None = None,
+    seed: int = 0,
 ) -> "RecheckResult | ModelRecheck":
     """Confirm a certificate or its file. `confirmed` says if its claims hold, `reason` why not.
 
@@ -21,11 +26,11 @@ def recheck(
     """
     content, source = content_of(certificate)
     if _is_of_a_model(content):
-        return recheck_content(content, source, model, data)
-    if model is not None or data is not None:
+        return recheck_content(content, source, model, data, settings, seed)
+    if model is not None or data is not None or settings:
         raise InputError(
             f"{source}: is a scenario's certificate, and holds no model to compare. "
-            "Leave out --model and --data."
+            "Leave out --model, --data and --set."
         )
     import_siblings_for_a_program()
     from verify.paper.proof import recheck as paper

@@ -8,6 +8,7 @@ from typing import TextIO
 
 from verify import interrupts
 from verify.cli import emit
+from verify.cli.parameters import parameters
 from verify.cli.user_code import files_read, prints_to_stderr
 from verify.errors import InputError
 from verify.nlp.auditing.api import audit
@@ -36,6 +37,7 @@ def run(options: Namespace) -> int:
         files_read(watch=output is not None) as read,
     ):
         chosen = {name: getattr(options, name) for name in _PASSED_ON.split()}
+        chosen["settings"] = parameters(options.settings)
         result = audit(options.study, progress=progress, watch=so_far.append, **chosen)
     if folder:
         _write_report(result, options, folder, read)

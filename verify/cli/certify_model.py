@@ -26,7 +26,6 @@ def certify(options: Namespace) -> int:
     with progress_bars() as bars:
         proof, certificate, checked = proved(
             model,
-            None,
             starts,
             options.seed,
             seconds,

@@ -132,12 +132,18 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--time-limit": _value(
         "SECONDS", _real(*arguments.TIME_LIMITS), "for a global proof, and for SCIP"
     ),
-    "--data": _value("FILE", Path, "a .dat file for an AbstractModel"),
+    "--data": _value(
+        "FILE", Path, "a model's parameters: .mat, .npz or JSON, or .dat for an AbstractModel"
+    ),
     "--max-gap": _value("G", _real(0, 1e9), "exit 1 if a gap exceeds G; 0.05 is five per cent"),
     "--format": _choice(
         "default: table, or by the ending of --output", "table", "markdown", "latex", "csv", "json"
     ),
     "--output": _value("FILE", Path, "write here, not to standard output"),
+}
+_SET_PARAMETER = _OPTIONS["--set"] | {
+    "metavar": "NAME=VALUE",
+    "help": "override a parameter of the file's functions, as in --set power=0.1; may be repeated",
 }
 _SCENARIO = {"set": None, "device_table": None, "seed": 0, "ipopt": "auto"}
 _PATHS = {
@@ -235,9 +241,10 @@ def build_parser() -> argparse.ArgumentParser:
     certify = command(
         "certify",
         "find the global optimum and write its certificate",
-        "--access, --scheme, --draw, --set and --device-table are for a scenario, and the first "
+        "--access, --scheme, --draw and --device-table are for a scenario, and the first "
         "three are fdma, s2fl and 0 unless given. --data, --starts, --time-limit, --tolerance and "
-        "--jobs are for a model, with the defaults of nlp. A .py file is run as Python.",
+        "--jobs are for a model, with the defaults of nlp. There --set overrides a parameter of "
+        "the file's functions. A .py file is run as Python.",
     )
     certify.add_argument(
         "scenario",
@@ -256,7 +263,8 @@ def build_parser() -> argparse.ArgumentParser:
     recheck.add_argument(
         "--model", metavar="MODEL", help="confirm too that it is about FILE.py[:NAME] or FILE.nl"
     )
-    _add(recheck, data=None, **_RESULT)
+    recheck.add_argument("--set", **_SET_PARAMETER)
+    _add(recheck, data=None, seed=0, **_RESULT)
 
     sweep = command(
         "sweep",
@@ -322,6 +330,7 @@ def build_parser() -> argparse.ArgumentParser:
     nlp.add_argument(
         "--prove", action="store_true", help="prove a global bound, by convexity or by a tree"
     )
+    nlp.add_argument("--set", **_SET_PARAMETER)
     _add(
         nlp,
         time_limit=arguments.DEFAULT_TIME_LIMIT,
@@ -366,7 +375,8 @@ def build_parser() -> argparse.ArgumentParser:
             "SECONDS", _real(*arguments.TIME_LIMITS), "to prove a bound (default: %(default)g)"
         ),
     )
-    audit.add_argument("--data", **_value("FILE", Path, "a .dat file for an AbstractModel"))
+    _add(audit, data=None)
+    audit.add_argument("--set", **_SET_PARAMETER)
     _add(audit, starts=DEFAULT_STARTS, seed=0, ipopt="auto", jobs=None, **_TOLERANCES, format=None)
     audit.add_argument(
         "--output",

@@ -5,6 +5,7 @@ from typing import cast
 
 from verify.certificates import recheck
 from verify.cli.emit import check_output, emit
+from verify.cli.parameters import parameters
 from verify.nlp.views import proof
 from verify.paper.views import certificate
 
@@ -12,7 +13,9 @@ from verify.paper.views import certificate
 def run(options: Namespace) -> int:
     check_output(options)
     if options.model is None:
-        record = recheck(options.certificate, data=options.data)
+        record = recheck(
+            options.certificate, data=options.data, settings=parameters(options.settings)
+        )
     else:
         from verify.cli.user_code import model_of
 

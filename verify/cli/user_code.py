@@ -8,6 +8,7 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 from verify.cli import emit
+from verify.cli.parameters import parameters
 from verify.nlp.inputs.loading import load
 from verify.nlp.model.model import Model
 
@@ -15,7 +16,7 @@ from verify.nlp.model.model import Model
 def model_of(options: Namespace) -> Model:
     emit.check_output(options)
     with prints_to_stderr(), files_read(watch=options.output is not None) as read:
-        model = load(options.model, options.data)
+        model = load(options.model, options.data, parameters(options.settings), options.seed)
     emit.check_output(options, read)
     return model
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -34,6 +34,7 @@ MAX_START_VALUES = 2_000_000  # starts × variables
 
 PathLike = str | os.PathLike[str]
 PointLike = Mapping[str, object] | PathLike
+Data = Mapping[Any, Any] | PathLike | None
 
 
 @precise
@@ -43,11 +44,13 @@ def check_point(
     *,
     tolerance: float = VIOLATION_TOLERANCE,
     gap_tolerance: float = GAP_TOLERANCE,
-    data: PathLike | None = None,
+    data: Data = None,
+    settings: Mapping[str, object] | None = None,
+    seed: int = 0,
 ) -> JudgedPoint:
     """Judge a point, given as {"x[1]": 1.0, "y": 2.5} or {"x": [1.0, 2.0]}. IPOPT does not run."""
     tolerances = arguments.tolerances(tolerance, gap_tolerance)
-    problem = StandardForm(load(model, data))
+    problem = StandardForm(load(model, data, settings, seed))
     judged, may_be_rounded = _judged(problem, point, "the point", tolerances)
     judged["rounding"] = rounding(problem, judged, tolerances, [], may_be_rounded=may_be_rounded)
     return cast(JudgedPoint, strict(judged))
@@ -58,7 +61,8 @@ def find_optima(
     model: object,
     *,
     point: PointLike | None = None,
-    data: PathLike | None = None,
+    data: Data = None,
+    settings: Mapping[str, object] | None = None,
     starts: int = DEFAULT_STARTS,
     seed: int = 0,
     global_bound: bool = False,
@@ -75,7 +79,8 @@ def find_optima(
 ) -> NlpResult:
     """Run IPOPT from seeded starts, and judge each distinct point that it reaches, and `point`.
 
-    `model` is a Pyomo model or a file's name. With `prove`, a global bound is proved within
+    `model` is a Pyomo model, a cvxpy problem or a file's name. `data`, `settings` and `seed` give
+    the parameters of a file's functions. With `prove`, a global bound is proved within
     `time_limit` seconds; with `global_bound`, SCIP gets as long for a floating-point one.
     `jobs=None` uses every core. `progress` is called with (done, total) starts, and
     `proof_progress` with seconds. `point_source` is what messages call the point. `watch` is handed
@@ -87,7 +92,8 @@ def find_optima(
         from verify.nlp.scip import bound, gaps
 
         bound.require_scip()
-    search, starts, seed = _search(model, data, starts, seed, tolerances, ipopt, jobs)
+    model = load(model, data, settings, seed)
+    search, starts, seed = _search(model, starts, seed, tolerances, ipopt, jobs)
     problem, solver = search.problem, search.solver
     judged, may_be_rounded = None, False
     if point is not None:
@@ -127,7 +133,8 @@ def find_optima(
 def certify(
     model: object,
     *,
-    data: PathLike | None = None,
+    data: Data = None,
+    settings: Mapping[str, object] | None = None,
     starts: int = DEFAULT_STARTS,
     seed: int = 0,
     time_limit: float = arguments.DEFAULT_TIME_LIMIT,
@@ -138,13 +145,13 @@ def certify(
 ) -> "ModelCertificate":
     """The best global bound that `time_limit` seconds prove, as a certificate for `recheck`."""
     tolerances = arguments.tolerances(tolerance, gap_tolerance)
-    return proved(model, data, starts, seed, time_limit, tolerances, ipopt, jobs).certificate
+    model = load(model, data, settings, seed)
+    return proved(model, starts, seed, time_limit, tolerances, ipopt, jobs).certificate
 
 
 @precise
 def proved(
     model: object,
-    data: PathLike | None,
     starts: int,
     seed: int,
     time_limit: float,
@@ -157,7 +164,7 @@ def proved(
     from verify.nlp.proof.prove import Prove
 
     time_limit = arguments.real("time_limit", time_limit, *arguments.TIME_LIMITS)
-    search, starts, seed = _search(model, data, starts, seed, tolerances, ipopt, jobs)
+    search, starts, seed = _search(model, starts, seed, tolerances, ipopt, jobs)
     statement = statement_of(search.problem.given)
     search.run(starts, seed, progress or (lambda _done, _total: None))
     return Prove(statement, search, tolerances.gap, None).run(time_limit, proof_progress)
@@ -165,7 +172,6 @@ def proved(
 
 def _search(
     model: object,
-    data: PathLike | None,
     starts: int,
     seed: int,
     tolerances: Tolerances,
@@ -176,7 +182,7 @@ def _search(
     starts = arguments.whole("starts", starts, 1, limits.MAX_STARTS)
     seed = arguments.whole("seed", seed, *arguments.SEEDS)
     jobs = None if jobs is None else arguments.whole("jobs", jobs, 1, limits.MAX_JOBS)
-    problem = StandardForm(load(model, data))
+    problem = StandardForm(load(model))
     if starts * len(problem.names) > MAX_START_VALUES:
         raise InputError(
             f"--starts {starts}: starts × variables passes the limit of {MAX_START_VALUES:,}. "

@@ -6,10 +6,11 @@ import numpy as np
 
 from verify import arguments, limits
 from verify.errors import InputError
-from verify.nlp.api import PathLike, find_optima
+from verify.nlp.api import Data, PathLike, find_optima
 from verify.nlp.auditing.record import AuditResult
 from verify.nlp.auditing.tally import Settings, Tally
 from verify.nlp.exact.jet import precise
+from verify.nlp.inputs.instance import given_by
 from verify.nlp.inputs.loading import load
 from verify.nlp.model.model import Model
 from verify.nlp.result import NlpResult
@@ -26,7 +27,8 @@ def audit(
     *,
     start: Callable[..., object] | Mapping[str, object] | None = None,
     trace: PathLike | Mapping[str, object] | Sequence[Mapping[str, object]] | None = None,
-    data: PathLike | None = None,
+    data: Data = None,
+    settings: Mapping[str, object] | None = None,
     runs: int = arguments.AUDIT_RUNS,
     max_iterations: int = arguments.AUDIT_ITERATIONS,
     starts: int = DEFAULT_STARTS,
@@ -49,7 +51,8 @@ def audit(
     jobs = None if jobs is None else arguments.whole("jobs", jobs, 1, limits.MAX_JOBS)
     starts = arguments.whole("starts", starts, 1, limits.MAX_STARTS)
     time_limit = arguments.real("time_limit", time_limit, *arguments.TIME_LIMITS)
-    settings = Settings(
+    given = given_by(data, settings, seed)
+    options = Settings(
         arguments.whole("seed", seed, *arguments.SEEDS),
         arguments.whole("max_iterations", max_iterations, 1, limits.MAX_ITERATIONS),
         arguments.tolerances(tolerance, gap_tolerance),
@@ -75,16 +78,16 @@ def audit(
 
         if steps is not None or start is not None:
             raise InputError("trace: takes the place of steps and start. Give one or the other.")
-        model = load(study, data)
+        model = load(study, data, settings, seed)
         iterates = read_trace(model, trace)
-        audit_trace(tally := Tally(model, settings, search(model)), iterates)
+        audit_trace(tally := Tally(model, options, search(model)), iterates)
         return tally.result()
 
     from verify.nlp.auditing.method import audit_method  # it loads cvxpy
     from verify.nlp.auditing.study import opened
 
-    with opened(study, steps, start, data) as found:
-        tally = Tally(found.model, settings, search(found.model))
+    with opened(study, steps, start, given) as found:
+        tally = Tally(found.model, options, search(found.model))
         if watch:
             watch(tally.result)
         audit_method(tally, found, runs, jobs, progress or (lambda _done, _total: None))

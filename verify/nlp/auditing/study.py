@@ -4,17 +4,18 @@ import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, chdir, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from verify.errors import InputError
-from verify.nlp.inputs.loading import load, plain
+from verify.nlp.inputs.instance import Given, Instance, with_instance
+from verify.nlp.inputs.loading import load_with_instance
 from verify.nlp.inputs.model_file import blaming, running, split_reference
 from verify.nlp.inputs.names import closest
 from verify.nlp.model.model import Model
 
 _DEFAULT_NAME = "steps"
-Source = tuple[Path, str, object]  # the working folder, FILE.py:NAME, and the data
+Source = tuple[Path, str, Given]  # the working folder, FILE.py:NAME, and the instance
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,26 +50,27 @@ class Study:
 
 @contextmanager
 def opened(
-    study: object, steps: object = None, start: object = None, data: object = None
+    study: object, steps: object = None, start: object = None, given: Given | None = None
 ) -> Iterator[Study]:
     """From FILE.py[:NAME], or from a model and functions. Inside, the file's imports work."""
+    given = given or Given()
     if steps is not None or not isinstance(study, str | os.PathLike):
-        yield _assembled(load(study, data), steps, start, "steps", None)
+        model, instance = load_with_instance(study, given, _functions_among(steps, start))
+        yield _assembled(model, instance, steps, start, "steps", None)
         return
     path, name = split_reference(os.fspath(study))
     if path.suffix.lower() == ".nl":
         raise InputError(f"{path}: an .nl file holds no steps. Give its iterates with --trace.")
     name = name or _DEFAULT_NAME
-    again = (Path.cwd(), f"{path}:{name}", data)
-    with running(path, None, data, needs=[name]) as script:
+    again = (Path.cwd(), f"{path}:{name}", given)
+    with running(path, None, given, needs=[name]) as script:
         if name not in script.namespace:
             raise InputError(f"{path}: defines no {name!r}. {_mend(name, script.namespace)}")
+        steps = script.namespace[name]
+        first = start or _own_start(script.namespace)
+        script.require_all_taken(_functions_among(steps, first))
         found = _assembled(
-            plain(script.model, path),
-            script.namespace[name],
-            start or _own_start(script.namespace),
-            f"{path}, {name}",
-            (path, script.origin),
+            script.model, script.instance, steps, first, f"{path}, {name}", (path, script.origin)
         )
         yield Study(found.model, found.steps, found.start, None if start else again)
 
@@ -76,8 +78,13 @@ def opened(
 @contextmanager
 def reopened(source: Source) -> Iterator[Study]:
     """In another process."""
-    with chdir(source[0]), opened(source[1], data=source[2]) as study:
+    with chdir(source[0]), opened(source[1], given=source[2]) as study:
         yield study
+
+
+def _functions_among(steps: object, start: object) -> list[Callable[..., object]]:
+    listed = steps if isinstance(steps, list | tuple) else [steps]
+    return [each for each in (*listed, start) if callable(each)]
 
 
 def _own_start(namespace: Mapping[str, object]) -> object:
@@ -98,7 +105,12 @@ def _is_list_of_steps(item: object) -> bool:
 
 
 def _assembled(
-    model: Model, steps: object, start: object, where: str, file: tuple[Path, str] | None
+    model: Model,
+    instance: Instance,
+    steps: object,
+    start: object,
+    where: str,
+    file: tuple[Path, str] | None,
 ) -> Study:
     steps = [steps] if inspect.isfunction(steps) else steps
     if not (isinstance(steps, list | tuple) and _is_list_of_steps(steps)):
@@ -109,7 +121,9 @@ def _assembled(
     made: dict[int, UserFunction] = {}
     for step in steps:
         if id(step) not in made:
-            made[id(step)] = _described(step, file, {each.name for each in made.values()})
+            made[id(step)] = _filled(
+                _described(step, file, {each.name for each in made.values()}), instance
+            )
     if isinstance(start, Mapping):
         point = start
 
@@ -118,8 +132,15 @@ def _assembled(
 
     if start is not None and not callable(start):
         raise InputError("start: is no function. Give one of a random generator, or a point.")
-    first = None if start is None else _described(start, file, set())
+    first = None if start is None else _filled(_described(start, file, set()), instance)
     return Study(model, [made[id(step)] for step in steps], first)
+
+
+def _filled(function: UserFunction, instance: Instance) -> UserFunction:
+    try:
+        return replace(function, call=with_instance(function.call, instance))
+    except InputError as error:
+        raise InputError(f"{function.path}: {error}") from None
 
 
 def _described(

@@ -12,13 +12,11 @@ from flint import arb
 
 from verify.nlp.exact.enclosure import Enclosure, congruence, matrix_of, vector_of
 from verify.nlp.model.operations import KINKED, OPERATIONS
-from verify.nlp.model.operations.operation import ONE, ZERO, Derivatives, precise
+from verify.nlp.model.operations.operation import CONSTANT_ROUNDING, ONE, ZERO, Derivatives, precise
 from verify.nlp.model.operations.piecewise import Piecewise
 from verify.nlp.model.tape import CONSTANT, NONLINEAR, Tape
 from verify.vector import Vector
 
-# How far, relatively, a constant may lie from the number that was meant: some thirty roundings.
-CONSTANT_ROUNDING = 2.0**-48
 _SHORT_BITS = 32  # a float that needs no more, like 3 or 0.25, is hardly the result of a rounding
 
 
@@ -65,8 +63,11 @@ class Evaluator:
             elif degrees[place] != CONSTANT:
                 slopes, second = operation.derivatives(values, arguments, numbers, values[place])
                 varying = [pair for pair in slopes if degrees[pair[0]] != CONSTANT]
-                # A product with a constant factor has no curvature.
-                found[place] = varying, second if len(varying) == len(slopes) else None
+                if isinstance(second, list):
+                    second = [each for each in second if degrees[each[0]] and degrees[each[1]]]
+                elif len(varying) < len(slopes):  # a product with a constant factor
+                    second = None
+                found[place] = varying, second
                 if operation.is_linear:
                     self._linear[place] = found[place]
         return found
@@ -172,8 +173,12 @@ class Jet:
                 continue
             own = [operands.setdefault(argument, len(operands)) for argument, _ in slopes]
             weights += [{} for _ in range(len(operands) - len(weights))]
-            weight = adjoint * second
-            for a, b in zip(own, reversed(own), strict=True):
+            if isinstance(second, list):
+                terms = [(operands[a], operands[b], adjoint * each) for a, b, each in second]
+            else:
+                weight = adjoint * second
+                terms = [(a, b, weight) for a, b in zip(own, reversed(own), strict=True)]
+            for a, b, weight in terms:
                 weights[a][b] = weights[a].get(b, ZERO) + weight
         return congruence(self.stacked(operands), matrix_of(weights, len(operands)))
 

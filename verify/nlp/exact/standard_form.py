@@ -12,6 +12,7 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
+from verify.errors import InputError
 from verify.nlp.exact import jet
 from verify.nlp.exact.magnitudes import natural_magnitudes
 from verify.nlp.model.constants import constant_violations
@@ -63,6 +64,11 @@ class StandardForm:
     """
 
     def __init__(self, given: Model) -> None:
+        for inequality in given.matrix_inequalities:
+            raise InputError(
+                f"{inequality.name}: a matrix inequality cannot be checked. Write the matrix as "
+                "V @ V.H, with a variable V."
+            )
         self.given = given
         self.reductions = Chain(given).then(Kinks(given))
         model = self.model = self.reductions.model

@@ -6,7 +6,6 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
 
 from verify.errors import InputError
 from verify.files.text import decode, quoted, read_bytes, warn
@@ -16,13 +15,9 @@ _LONGEST_QUOTE = 500  # characters; an error of Pyomo's can print a whole set
 
 
 def instance(model: Any, data: object, source: str = "the model") -> Any:
-    """`data` is None, a file's name, or whatever else `create_instance` takes."""
-    if data is None or not isinstance(model, BlockData):
-        return model
+    """Of an AbstractModel. `data` is a file's name, or whatever else `create_instance` takes."""
     is_file = isinstance(data, str | os.PathLike)
     where = f"--data {data}" if is_file else "data"
-    if model.is_constructed():
-        raise InputError(f"{where}: {source} has its data already. Give an AbstractModel.")
     content = read_bytes(str(data)) if is_file else b""
     text = decode(content, str(data))
     try:

@@ -38,7 +38,10 @@ def require_supported(model: Any) -> Any:
             'with model.write("model.nl") and give that file.'
         )
     if not isinstance(model, BlockData):
-        raise InputError(f"a {type(model).__name__} is not a model. Give a Pyomo ConcreteModel.")
+        raise InputError(
+            f"a {type(model).__name__} is not a model. "
+            "Give a Pyomo ConcreteModel or a cvxpy Problem."
+        )
     if not model.is_constructed():
         raise InputError(
             "an AbstractModel has no data. Give them with --data FILE.dat (in Python, data=), "

@@ -2,10 +2,12 @@
 
 import os
 import re
+import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from verify.errors import InputError
+from verify.nlp.inputs.instance import Function, Given, Instance, given_by, require_taken
 from verify.nlp.model.model import Model
 
 _MODEL_FILE = re.compile(r"\.(nl|ipynb|py(:[^/\\.]*)?)\Z", re.IGNORECASE)
@@ -16,41 +18,53 @@ def is_model_file(reference: str | os.PathLike[str]) -> bool:
     return bool(_MODEL_FILE.search(os.fspath(reference)))
 
 
-def load(model: object, data: object = None) -> Model:
-    """From a Pyomo model, FILE.py[:NAME] or FILE.nl. Pyomo is imported only if it is needed.
+def load(model: object, data: object = None, settings: object = None, seed: object = 0) -> Model:
+    """From a Pyomo model, a cvxpy problem, FILE.py[:NAME] or FILE.nl.
 
-    `data` is for an AbstractModel: a file's name, or whatever else `create_instance` takes.
+    `data`, `settings` and `seed` give the instance. A library is imported only if it is needed.
     """
-    is_nl = isinstance(model, str | os.PathLike) and Path(model).suffix.lower() == ".nl"
-    if data is not None and (is_nl or isinstance(model, Model)):
-        raise InputError("--data: is only for a Pyomo AbstractModel. Leave it out.")
+    found, _ = load_with_instance(model, given_by(data, settings, seed), ())
+    return found
+
+
+def load_with_instance(
+    model: object, given: Given, others: Sequence[Function]
+) -> tuple[Model, Instance]:
+    """The model, and the instance for the `others`: functions that take parameters too."""
+    if isinstance(model, str | os.PathLike) and Path(model).suffix.lower() != ".nl":
+        from verify.nlp.inputs.model_file import running, split_reference
+
+        with running(*split_reference(os.fspath(model)), given) as script:
+            script.require_all_taken(others)
+        return script.model, script.instance
+    if given.data is not None and _is_template(model):
+        from verify.nlp.inputs.abstract import instance
+
+        model = instance(model, given.data)
+        given = given._replace(data=None)
+    require_taken(
+        given, others, str(model) if isinstance(model, str | os.PathLike) else "the model"
+    )
+    return _plain(model), given.instance()
+
+
+def _is_template(model: Any) -> bool:
+    pyomo = sys.modules.get("pyomo.core.base.block")
+    return bool(pyomo and isinstance(model, pyomo.BlockData) and not model.is_constructed())
+
+
+def _plain(model: object) -> Model:
     if isinstance(model, Model):
         return model
-    if not isinstance(model, str | os.PathLike):
-        from verify.nlp.inputs.pyomo_model import from_pyomo
-
-        if data is not None:
-            from verify.nlp.inputs.abstract import instance
-
-            model = instance(model, data)
-        return from_pyomo(model)
-    if is_nl:
+    if isinstance(model, str | os.PathLike):
         from verify.nlp.inputs.nl import read_nl
 
         return read_nl(Path(model))
-    from verify.nlp.inputs.model_file import running, split_reference
+    cvxpy = sys.modules.get("cvxpy")
+    if cvxpy and isinstance(model, cvxpy.Problem):
+        from verify.nlp.inputs.cvxpy.reader import from_cvxpy
 
-    with running(*split_reference(os.fspath(model)), data) as script:
-        return plain(script.model, script.path)
-
-
-def plain(model: Any, path: Path) -> Model:
-    """The Pyomo model from a file, which a refusal names."""
-    if isinstance(model, Model):
-        return model
+        return from_cvxpy(model)
     from verify.nlp.inputs.pyomo_model import from_pyomo
 
-    try:
-        return from_pyomo(model)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    return from_pyomo(model)

@@ -1,19 +1,21 @@
 """Run a user's Python file and take the model out of it."""
 
 import logging
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, chdir, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from verify.errors import InputError
 from verify.files.text import decode, read_bytes
-from verify.nlp.inputs.abstract import instance
+from verify.nlp.inputs.instance import Function, Given, Instance, require_taken
 from verify.nlp.inputs.script.blame import blaming, lacks_a_file
 from verify.nlp.inputs.script.choice import Choice, choose
+from verify.nlp.inputs.script.libraries import libraries_for
+from verify.nlp.inputs.script.library import Library
 from verify.nlp.inputs.script.outline import Outline
-from verify.nlp.inputs.script.pyomo_library import Pyomo
-from verify.nlp.inputs.script.run import Request
+from verify.nlp.inputs.script.run import NoModel, Request
+from verify.nlp.model.model import Model
 
 __all__ = ["Script", "blaming", "running", "split_reference"]
 
@@ -24,7 +26,14 @@ class Script(NamedTuple):
     path: Path  # as the user named it
     origin: str  # its __file__
     namespace: dict[str, Any]
-    model: Any  # plain data if it was taken at a solve call, or else Pyomo's with its data
+    model: Model
+    given: Given  # without the data if a template has taken it
+    instance: Instance
+    functions: Sequence[Function]  # those of the file that have got the instance
+
+    def require_all_taken(self, others: Sequence[Function] = ()) -> None:
+        """Raises unless the file's functions or the `others` take the data and each setting."""
+        require_taken(self.given, [*self.functions, *others], str(self.path))
 
     def blaming(self, mend: str) -> AbstractContextManager[None]:
         """Around a call of one of the file's functions."""
@@ -41,9 +50,9 @@ def split_reference(reference: str) -> tuple[Path, str | None]:
 
 @contextmanager
 def running(
-    path: Path, name: str | None = None, data: object = None, needs: Collection[str] = ()
+    path: Path, name: str | None = None, given: Given | None = None, needs: Collection[str] = ()
 ) -> Iterator[Script]:
-    """Run the file for its model, or for the one called `name`. `data` is for an AbstractModel.
+    """Run the file for its model, or for the one called `name`.
 
     `needs` are further names that the caller will look for, so that no solve call before them ends
     the file. Inside the block, imports and the working folder are as the file had them.
@@ -59,23 +68,44 @@ def running(
     origin = str(path.resolve())
     # Python's own rules for the encoding come first; Windows editors also write UTF-16.
     text = decode(source, path) if b"\0" in source else source
-    library = Pyomo()
-    with blaming(path, origin):
-        outline = Outline(text, origin, library)
+    given = (given or Given())._replace(folder=Path.cwd())
     needed = {*needs, name} if name else set(needs)
-    run, taken = _choose_where_the_data_is(
-        Request(path, outline, library, name, needed, has_data=data is not None)
-    )
+    library, (run, taken) = _choose_the_library(path, text, name, needed, given)
     _LOG.info("%s: the model is taken %s.", path, taken.where)
-    here = Path.cwd()  # where --data is meant
-    with run.surroundings(), chdir(here):
-        model = instance(taken.model, data, str(path))
-    if taken.call and data is None:
-        model = taken.call.snapshot
-    if isinstance(model, InputError):
-        raise InputError(f"{path}: {model}")
+    model = taken.model
+    is_template = given.data is not None and not library.has_data(model)
+    if is_template:
+        here = Path.cwd()  # where --data is meant
+        with run.surroundings(), chdir(here):
+            model = library.with_data(model, given.data, str(path))
+        given = given._replace(data=None)
+    instance = run.instance or given.instance()
     with run.surroundings(hides_verify=False):
-        yield Script(path, origin, run.namespace, model)
+        try:
+            read = taken.call.snapshot if taken.call and not is_template else library.read(model)
+        except InputError as refusal:
+            read = refusal
+        if isinstance(read, InputError):
+            separator = ", " if str(read).startswith("line ") else ": "
+            raise InputError(f"{path}{separator}{read}")
+        yield Script(path, origin, run.namespace, read, given, instance, run.functions)
+
+
+def _choose_the_library(
+    path: Path, text: str | bytes, name: str | None, needs: set[str], given: Given
+) -> tuple[Library, Choice]:
+    """The first in which the file has a model."""
+    origin = str(path.resolve())
+    refusals = []
+    for library in libraries_for(text, origin):
+        with blaming(path, origin):
+            outline = Outline(text, origin, library)
+        try:
+            request = Request(path, outline, library, name, needs, given)
+            return library, _choose_where_the_data_is(request)
+        except NoModel as refusal:
+            refusals.append(refusal)
+    raise InputError(str(refusals[0]))
 
 
 def _choose_where_the_data_is(request: Request) -> Choice:

@@ -2,7 +2,6 @@
 
 import gc
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +11,8 @@ from verify.nlp.inputs.ampl.labels import arrays_of, beside, read_names
 from verify.nlp.inputs.ampl.operators import Builder
 from verify.nlp.inputs.ampl.segments import Segments, read_segments
 from verify.nlp.model.model import Constraint, Eliminated, Model, Objective, Variable
-from verify.nlp.model.tape import Item, Node, Tape, TooLarge
+from verify.nlp.model.pruning import pruned
+from verify.nlp.model.tape import Item, Tape, TooLarge
 
 _LINEAR_PART = {"C": "J", "O": "G", "V": "V"}
 
@@ -57,28 +57,17 @@ def _model(file: Segments, path: Path) -> NlModel:
     }
     free = [variable for column, variable in enumerate(variables) if column not in fixed]
     bodies = _bodies(file, Builder(tape, items), rows, path)
-    # A variable whose bounds cross makes the model infeasible, even if nothing uses it.
-    crossed = [p for p, v in zip(tape.variable_nodes, free, strict=True) if v.lower > v.upper]
-    is_used = _used(tape, [*bodies, *crossed])
-    used = list[Variable]()
-    eliminated = list(fixed.values())
-    for variable, place in zip(free, tape.variable_nodes, strict=True):
-        if is_used[place]:
-            used.append(variable)
-        else:
-            eliminated.append(Eliminated(variable, is_fixed=False))
-    if not all(is_used):
-        tape, bodies = _pruned(tape, is_used, bodies)
     limits = file.limits.get("r", [])
-    return NlModel(
+    model = NlModel(
         tape,
-        tuple(used),
+        tuple(free),
         Objective(goal, bodies[-1], -1.0 if 0 in file.maximised else 1.0),
         tuple(Constraint(rows[i], bodies[i], *limits[i]) for i in range(header.constraints)),
-        tuple(eliminated),
+        tuple(fixed.values()),
         arrays_of(columns),
         columns=tuple(columns),
     )
+    return pruned(model)
 
 
 def _names(path: Path, suffix: str, letter: str, count: int, objectives: int = 0) -> list[str]:
@@ -123,25 +112,3 @@ def _bodies(file: Segments, builder: Builder, rows: list[str], path: Path) -> li
     if count not in bodies:
         bodies[count] = tape.node(0.0)
     return [bodies[row] for row in range(count + 1)]
-
-
-def _used(tape: Tape, roots: Iterable[int]) -> list[bool]:
-    is_used = [False] * len(tape.nodes)
-    for place in roots:
-        is_used[place] = True
-    for place in range(len(is_used) - 1, -1, -1):
-        for argument in tape.nodes[place].arguments if is_used[place] else ():
-            is_used[argument] = True
-    return is_used
-
-
-def _pruned(tape: Tape, is_used: list[bool], bodies: list[int]) -> tuple[Tape, list[int]]:
-    """A node's domain counts as a constraint, so one that nothing uses must go."""
-    kept = Tape()
-    places = dict[int, int]()
-    for place, (operation, arguments, data) in enumerate(tape.nodes):
-        if is_used[place] and operation == "variable":
-            places[place] = kept.variable()
-        elif is_used[place]:
-            places[place] = kept.add(Node(operation, tuple(places[i] for i in arguments), data))
-    return kept, [places[body] for body in bodies]

@@ -87,6 +87,18 @@ class MatrixInequality(NamedTuple):
     real: tuple[tuple[int, ...], ...]  # places on the tape
     imaginary: tuple[tuple[int, ...], ...] = ()  # empty for a real matrix
 
+    @property
+    def places(self) -> list[int]:
+        return [place for row in (*self.real, *self.imaginary) for place in row]
+
+    def moved(self, new_places: Mapping[int, int]) -> "MatrixInequality":
+        """The same on another tape."""
+        real, imaginary = (
+            tuple(tuple(new_places[place] for place in row) for row in part)
+            for part in (self.real, self.imaginary)
+        )
+        return MatrixInequality(self.name, real, imaginary)
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -114,7 +126,8 @@ def complex_pairs(model: Model) -> list[tuple[int, int]]:
 
 def owners_of(model: Model) -> dict[int, str]:
     """For each node in use, the name of an objective or constraint that uses it."""
-    owners = {row.body: row.name for row in reversed(model.constraints)}
+    owners = {place: each.name for each in model.matrix_inequalities for place in each.places}
+    owners |= {row.body: row.name for row in reversed(model.constraints)}
     owners[model.objective.body] = model.objective.name
     for place in reversed(range(len(model.tape.nodes))):
         if place in owners:

@@ -25,20 +25,33 @@ def content_of(certificate: Certificate) -> tuple[Mapping[str, object], str]:
     return content, source
 
 
-def recheck(certificate: Certificate, model: object = None, *, data: object = None) -> ModelRecheck:
-    """`confirmed` says if its claims hold, and `reason` why not. With `model`, a Pyomo model or a
-    file's name, it must also be about that model."""
-    return recheck_content(*content_of(certificate), model, data)
+def recheck(
+    certificate: Certificate,
+    model: object = None,
+    *,
+    data: object = None,
+    settings: Mapping[str, object] | None = None,
+    seed: int = 0,
+) -> ModelRecheck:
+    """`confirmed` says if its claims hold, and `reason` why not. With `model`, as `certify` takes
+    it, it must also be about that model."""
+    return recheck_content(*content_of(certificate), model, data, settings, seed)
 
 
 def recheck_content(
-    content: Mapping[str, object], source: str, model: object, data: object
+    content: Mapping[str, object],
+    source: str,
+    model: object,
+    data: object,
+    settings: Mapping[str, object] | None,
+    seed: int,
 ) -> ModelRecheck:
     if model is None:
-        if data is not None:
-            raise InputError("--data: there is no model to fill. Give one with --model.")
+        if data is not None or settings:
+            flag = "--set" if settings else "--data"
+            raise InputError(f"{flag}: there is no model to fill. Give one with --model.")
         return confirm(content, source, None)
     from verify.nlp.inputs.loading import load
 
-    given = load(model, data)
+    given = load(model, data, settings, seed)
     return confirm(content, source, statement_of(given), list(constant_violations(given)))

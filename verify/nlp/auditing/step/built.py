@@ -15,6 +15,7 @@ from verify.nlp.auditing.step.coordinates import TINY, Coordinates, Memo, is_equ
 from verify.nlp.auditing.step.differences import samples_around, spread
 from verify.nlp.auditing.step.source_line import line_of_constraint
 from verify.nlp.auditing.study import UserFunction
+from verify.nlp.inputs.cvxpy.constants import loses_real_part
 from verify.nlp.inputs.names import closest
 from verify.vector import Mask, Vector
 
@@ -61,7 +62,7 @@ class BuiltStep:
     @property
     def loses_real_parts(self) -> bool:
         """Whether cvxpy, left to itself, would solve another problem than the one written."""
-        return any(map(expressions.loses_real_part, self.problem.constants()))
+        return any(map(loses_real_part, self.problem.constants()))
 
     def _called(self) -> tuple[cp.Problem, Mapping[str, object]]:
         with self.step.blaming(), warnings.catch_warnings():

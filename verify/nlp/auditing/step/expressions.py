@@ -13,8 +13,8 @@ from cvxpy.expressions.leaf import Leaf
 from cvxpy.lin_ops.lin_utils import ID_COUNTER
 from cvxpy.transforms.indicator import indicator
 
-# A real part this far below the imaginary one is rounding, as in exp(iπ/2).
-_ROUNDED_REAL_PART = 1e-12
+from verify.nlp.inputs.cvxpy.atom_names import atom_name
+
 _KNOWN_CONSTRAINTS = (
     *(Inequality, Equality, NonNeg, NonPos, Zero, PSD),
     *(cp.SOC, cp.ExpCone, cp.PowCone3D, cp.PowConeND, cp.RelEntrConeQuad),
@@ -71,28 +71,4 @@ def domains(root: Any) -> Iterator[tuple[str, cp.Constraint]]:
         if isinstance(node, Atom) and not node.is_atom_affine() and not node.is_constant():
             for constraint in node._domain():
                 if isinstance(constraint, Inequality | PSD):  # the others only ask for symmetry
-                    yield _atom_name(node), constraint
-
-
-def _atom_name(atom: Any) -> str:
-    name = type(atom).__name__.removesuffix("Approx")
-    if name == "Power":
-        exponent = float(atom.p.value)
-        return {0.5: "sqrt", -1.0: "inv_pos"}.get(exponent, f"the power {exponent:g}")
-    return {"GeoMean": "geo_mean", "MatrixFrac": "matrix_frac", "Pnorm": "pnorm"}.get(name, name)
-
-
-def loses_real_part(constant: cp.Constant) -> bool:
-    """cvxpy takes a constant for imaginary if its real parts are under 1e-5 and another is not."""
-    if not constant.is_imag():
-        return False
-    value = constant.value
-    return bool(abs(value.real).max() > _ROUNDED_REAL_PART * abs(value.imag).max())
-
-
-def exact_constant(value: Any) -> cp.Expression:
-    """A constant of which cvxpy keeps every part, however small."""
-    constant = cp.Constant(value)
-    if not loses_real_part(constant):
-        return constant
-    return cp.Constant(value.real) + 1j * cp.Constant(value.imag)
+                    yield atom_name(node), constraint

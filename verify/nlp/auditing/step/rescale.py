@@ -21,8 +21,8 @@ from verify.nlp.auditing.layout import Places
 from verify.nlp.auditing.step.built import BuiltStep, StepFailed
 from verify.nlp.auditing.step.coordinates import Memo
 from verify.nlp.auditing.step.differences import samples_around, spread
-from verify.nlp.auditing.step.expressions import exact_constant, loses_real_part
 from verify.nlp.auditing.step.scaling import Scaling
+from verify.nlp.inputs.cvxpy.constants import exact_constant, loses_real_part
 from verify.vector import Vector
 
 _HOMOGENEOUS = (  # f(x) = s·f(x/s)

@@ -1,6 +1,6 @@
 """What the rules for scripts need to know of a modelling library, such as Pyomo."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager
 from typing import Any, NoReturn, Protocol
 
@@ -18,6 +18,10 @@ class Library(Protocol):
     def changing_calls(self) -> Collection[str]:
         """The names of the calls that change one."""
 
+    @property
+    def states_steps(self) -> bool:
+        """Whether a method's steps are written in it too, so that a model may be only a step."""
+
     def is_model_class(self, item: object) -> bool: ...
 
     def is_model(self, item: object) -> bool:
@@ -28,6 +32,12 @@ class Library(Protocol):
 
     def has_data(self, model: Any) -> bool:
         """False for a template that still needs its data."""
+
+    def with_data(self, template: Any, data: object, source: str) -> Any:
+        """The model that a template and its data make. `source` names the template."""
+
+    def gives_way(self, namespace: Mapping[str, object]) -> bool:
+        """Whether a file with these names has its model in another library."""
 
     def read(self, model: Any) -> Model:
         """The model as plain data, which later changes leave as it is. Raises InputError."""

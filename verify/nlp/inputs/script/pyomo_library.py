@@ -6,7 +6,7 @@ Classes are patched and not names, so it does not matter how the user's file imp
 import inspect
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
@@ -17,6 +17,7 @@ from pyomo.common.factory import Factory
 from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.block import IBlock
 
+from verify.nlp.inputs.abstract import instance
 from verify.nlp.inputs.pyomo_model import from_pyomo
 from verify.nlp.inputs.script.library import Watcher
 from verify.nlp.model.model import Model
@@ -27,6 +28,7 @@ _OTHER_PROGRAMS = {"bonmin", "clp", "couenne", "glpsol", "gurobi_cl", "knitro", 
 
 
 class Pyomo:
+    states_steps = False
     making_calls = frozenset({"ConcreteModel", "AbstractModel", "create_instance"})
     changing_calls = frozenset(
         {
@@ -48,6 +50,12 @@ class Pyomo:
 
     def has_data(self, model: Any) -> bool:
         return isinstance(model, IBlock) or model.is_constructed()
+
+    def with_data(self, template: Any, data: object, source: str) -> Any:
+        return instance(template, data, source)
+
+    def gives_way(self, namespace: Mapping[str, object]) -> bool:
+        return False
 
     def read(self, model: Any) -> Model:
         return from_pyomo(model)

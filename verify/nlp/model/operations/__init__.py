@@ -4,7 +4,7 @@ To add one, write its class and list it, here or in `FUNCTIONS`. Every evaluator
 tests/verify/nlp/test_operations.py checks it. A global proof also needs its rules in the checker.
 """
 
-from verify.nlp.model.operations import arithmetic, functions, piecewise
+from verify.nlp.model.operations import arithmetic, entropy, functions, piecewise
 from verify.nlp.model.operations.operation import Operation
 
 OPERATIONS: dict[str, Operation] = {
@@ -15,6 +15,7 @@ OPERATIONS: dict[str, Operation] = {
         arithmetic.Sum(),
         arithmetic.Product(),
         arithmetic.Power(),
+        entropy.RelativeEntropy(),
         piecewise.Abs(),
         piecewise.Max(),
         piecewise.If(),

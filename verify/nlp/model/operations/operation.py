@@ -11,14 +11,18 @@ from verify.precision import precision
 # Enough for terms to cancel over a hundred decades, and still leave all the digits of a float.
 precise = precision(384)
 
+# How far, relatively, a constant may lie from the number that was meant: some thirty roundings.
+CONSTANT_ROUNDING = 2.0**-48
+
 ZERO, ONE = arb(0), arb(1)
 RISES, FALLS, UNKNOWN = 1, -1, 0
 
 Places = Sequence[int]
 Slopes = Sequence[tuple[int, arb]]  # each argument's place, with the partial derivative in it
-# The slopes, and the second derivative: φ″ for one argument, ∂²φ/∂a∂b for two, and None if φ is
-# linear piece by piece. So a curved operation of two arguments must be linear in each.
-Derivatives = tuple[Slopes, arb | None]
+SecondDerivatives = list[tuple[int, int, arb]]  # the places of a and b, with ∂²φ/∂a∂b
+# The slopes, and the second derivatives: None if φ is linear piece by piece, and one number for
+# φ″ of one argument, or for ∂²φ/∂a∂b of two in each of which φ is linear.
+Derivatives = tuple[Slopes, SecondDerivatives | arb | None]
 
 
 class Casadi(Protocol):

@@ -121,7 +121,7 @@ def _linear_form(place: int, node: Node, given: list[Form]) -> Form:
             add(total, arb(weight), term)
         return total
     constants = [form.get(ONE, ZERO) for form in given if form.keys() <= {ONE}]
-    if constants and is_modest(constants[0]) and node.operation != "max":
+    if constants and is_modest(constants[0]) and node.operation not in ("max", "rel_entr"):
         if node.operation == "product":
             other = given[1] if given[0].keys() <= {ONE} else given[0]
             return scaled(constants[0], other)

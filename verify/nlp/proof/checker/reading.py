@@ -27,7 +27,8 @@ Choice = TypeVar("Choice")
 KINDS = ("convex", "log-convex", "ratio", "tree")
 SENSES = {"minimize": 1.0, "maximize": -1.0}
 _RULES = (*ESTIMATES, *FACTS, "complete", "exclude")
-_ARITIES = {"constant": 0, "variable": 0, "product": 2, "pow": 1} | dict.fromkeys(FUNCTIONS, 1)
+_ARITIES = {"constant": 0, "variable": 0, "product": 2, "pow": 1, "rel_entr": 2}
+_ARITIES |= dict.fromkeys(FUNCTIONS, 1)
 
 
 class Claims(NamedTuple):

@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 from verify.nlp.proof.checker.forms import Form, Key
 from verify.nlp.proof.checker.region import Region
-from verify.nlp.proof.checker.rules import estimates, facts, identities, logarithms
+from verify.nlp.proof.checker.rules import entropies, estimates, facts, identities, logarithms
 from verify.nlp.proof.checker.rules.arguments import Numbers
 
 Rule = Callable[[Region, Key, int, Numbers], Form]  # given the subject and the side
@@ -27,6 +27,9 @@ ESTIMATES: dict[str, Rule] = {
     "entropy": estimates.entropy,
     "difference": estimates.difference,
     "quotient": estimates.quotient,
+    "ray": entropies.ray,
+    "wedge": entropies.wedge,
+    "vertices": entropies.vertices,
     "factor": identities.factor,
     "spread": identities.spread,
     "divide": identities.divide,
