@@ -141,7 +141,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     ),
     "--output": _value("FILE", Path, "write here, not to standard output"),
 }
-_SET_PARAMETER = _OPTIONS["--set"] | {
+_SET_PARAMETER: dict[str, Any] = _OPTIONS["--set"] | {
     "metavar": "NAME=VALUE",
     "help": "override a parameter of the file's functions, as in --set power=0.1; may be repeated",
 }

@@ -29,6 +29,7 @@ SHAPES = {
     "sum": [(3, (1.0, -1.0, 0.3)), (2, (-2.0, 0.0))],
     "product": [(2, None)],
     "pow": [(1, p) for p in (2.0, 3.0, 4.0, -1.0, -2.0, -3.0, 0.5, -0.5, 1.7)],
+    "rel_entr": [(2, None)],
     "max": [(2, None), (3, None)],
     "if": [(3, relation) for relation in ("<", "<=", "==")],
 }

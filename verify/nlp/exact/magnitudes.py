@@ -108,6 +108,10 @@ class _Reader:
         if operation.is_kinked:
             pieces = [i for i in operation.pieces(node.arguments) if i in self._forms]
             return self._forms[max(pieces, key=self._tape.degrees.__getitem__)] if pieces else {}
+        if operation.is_homogeneous:
+            first, second = (self._forms.get(argument, {}) for argument in node.arguments)
+            self.evidence.append((_LOGARITHM, _plus(first, second, -1)))
+            return first
         weight = _LOGARITHM if operation.is_logarithm else _TERM
         self.evidence.append((weight, self._forms[node.arguments[0]]))
         return {}

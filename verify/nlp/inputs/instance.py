@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 from verify import arguments
 from verify.errors import InputError
-from verify.files.named_arrays import read_arrays
 from verify.files.text import quoted
 
 Instance = Mapping[str, Any]
@@ -42,6 +41,8 @@ class Given(NamedTuple):
         """The data and the settings."""
         data: Any = self.data if self.has_arrays else {}
         if not isinstance(data, Mapping):
+            from verify.files.named_arrays import read_arrays  # it loads NumPy
+
             with chdir(self.folder):
                 data = read_arrays(data)
         return {**data, **(self.settings or {})}

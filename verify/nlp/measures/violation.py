@@ -114,7 +114,7 @@ def _size_of(node: Node, values: list[arb], value: arb, sizes: dict[int, float])
         if not slope.is_finite():  # at a kink either piece may count; at √0 nothing does
             size = max(size, reach) if operation.is_kinked else size
             continue
-        if curvature is not None and len(slopes) == 1:
+        if isinstance(curvature, arb) and len(slopes) == 1:
             centre = float(values[argument])
             if not operation.is_defined([(centre - reach, centre + reach)], node.data):
                 # Near a pole, a tiny move changes 1/(μ − λ) without limit. We do not let that

@@ -146,6 +146,8 @@ class Chains:
         node = region.nodes[subject]
         if step.rule == "candidate":
             return [(region.forms[argument], side) for argument in node.arguments]
+        if step.rule == "ray":  # it falls and then rises with its first argument
+            return [(region.forms[node.arguments[0]], way) for way in _SIDES]
         if step.rule == "norm":
             squares = nodes_in(region.forms[node.arguments[0]])
             return self._by_sign([region.nodes[square].arguments[0] for square in squares])

@@ -17,6 +17,7 @@ from verify.nlp.proof.checker.forms import ONE, Rejected, nodes_in, sign_of
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.rules import ESTIMATES
 from verify.nlp.proof.context import Context
+from verify.nlp.proof.entropies import Entropy
 from verify.nlp.proof.evaluation import value_of
 from verify.nlp.proof.ratios import LogRatio, Ratio, ratio_of
 
@@ -59,6 +60,11 @@ class Cuts:
                     self.log_ratios[place] = LogRatio(region, place)
         needed = self._needed_nodes()
         self.relaxed = [place for place in self.nonlinear if place in needed]  # they get cuts
+        self._entropies = {
+            place: Entropy(region, place)
+            for place in self.relaxed
+            if self.nodes[place].operation == "rel_entr"
+        }
         self._sums = self._limited_sums()
 
     def first(self, ranges: list[Interval]) -> Iterator[Cut]:
@@ -78,6 +84,8 @@ class Cuts:
             if node.operation == "max":
                 for argument in node.arguments:
                     yield Cut("candidate", place, 1, (argument,), line(argument, 1, 0))
+            elif place in self._entropies:
+                yield from self._entropies[place].first(ranges, self.centre)
             elif lines.is_unary(node):
                 yield from self._chords_and_tangents(place, ranges[node.arguments[0]])
             else:
@@ -98,6 +106,10 @@ class Cuts:
             for cut in log_ratio.lowest_plane(ranges, values):
                 if values[place] - cut.estimate.at(values) > _LEAST_VIOLATION:
                     yield cut
+        for place, entropy in self._entropies.items():
+            cut = entropy.tangent(values)
+            if errors.get(place) and cut.estimate.at(values) > values[place]:
+                yield cut
         tangents = []
         gain = 0.0
         for place, error in errors.items():

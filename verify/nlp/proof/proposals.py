@@ -10,6 +10,7 @@ from verify.nlp.proof.checker.forms import ONE, Key, Log, Term, nodes_in
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.underestimator import Step
 from verify.nlp.proof.coordinates import Coordinates
+from verify.nlp.proof.entropies import ratio_at
 from verify.nlp.proof.evaluation import value_of
 
 # Longer products are not multiplied out, which could take exponential time.
@@ -74,12 +75,15 @@ class Proposals:
             yield take_logarithm
 
     def _of_function(self, place: int, side: int, times: Term) -> Iterator[Step]:
-        """For a max or a function of one argument, multiplied by `times`."""
+        """For a max or a function, multiplied by `times`."""
         region = self.region
         node = region.nodes[place]
         if node.operation == "max":
             largest = max(node.arguments, key=lambda argument: self.values[argument])
             yield Step("candidate", place, None, [largest], times)
+        if node.operation == "rel_entr":
+            ratio = ratio_at(*(self.values[argument] for argument in node.arguments))
+            yield Step("ray", place, None, [ratio], times)
         if not lines.is_unary(node):
             return
         argument = node.arguments[0]

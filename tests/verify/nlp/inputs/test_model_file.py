@@ -55,7 +55,11 @@ def test_the_file_may_have_a_package_called_models(centre, tmp_path, marker):
         ("1 / 0", "", "m.py, line 7: ZeroDivisionError"),
         ("def (", "", "m.py, line 7: SyntaxError"),
         ("import sys\nsys.exit(0)", "", "m.py, line 8: the file exits"),
-        ("def other(): return build(2)", "", "several functions build a model: build, other"),
+        (
+            "def a(): return build(2)\ndef b(): return build(3)\ndel build",
+            "",
+            "several functions build a model: a, b",
+        ),
         ("del build", "", "holds no model"),
         ("build.__defaults__ = None", "", "build needs arguments"),
         (f"{SOLVE}(build())\nlate = build()", ":late", "line 7: the file does not get past"),
@@ -288,7 +292,7 @@ def test_a_caller_may_use_the_files_functions(tmp_path):
     source = "import beside\nbeside.marks.append(1)\ndef step():\n    import beside\n"
     (tmp_path / "m.py").write_text(f"{BOWL}{source}    return beside.marks\ndef bad(): 1 / 0")
     with running(tmp_path / "m.py", "build") as script:
-        assert (script.namespace["step"](), script.model.x.value) == ([1], 1)
+        assert (script.namespace["step"](), script.model.variables[0].initial) == ([1], 1)
         with pytest.raises(InputError, match=r"line 12: Zero.*Mend it"), script.blaming("Mend it."):
             script.namespace["bad"]()
     assert "beside" not in sys.modules

@@ -31,6 +31,9 @@ def _value(operation, given, data, model, point):
             return sum(map(operator.mul, data, given))
         case "pow":
             return math.pow(given[0], data)
+        case "rel_entr":
+            x, y = given
+            return 0.0 if x == 0 <= y else x * (math.log(x) - math.log(y))
         case "if":
             return given[1] if _RELATIONS[data](given[0], 0) else given[2]
     return (_FUNCTIONS.get(operation) or getattr(math, operation))(*given)

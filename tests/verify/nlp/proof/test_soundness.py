@@ -50,7 +50,7 @@ def grow(draw, nodes):
         return put("sum", (place, put("constant", (), constant)), (weight, 1.0))
 
     a, b = (draw.randrange(draw.choice([VARIABLES, len(nodes)])) for _ in range(2))
-    match draw.choice([*range(13), 7, 8, 9, 10, 11]):
+    match draw.choice([*range(14), 13, 7, 8, 9, 10, 11]):
         case 0:
             put("sum", (a, b), (number(draw), number(draw)))
         case 1:
@@ -81,6 +81,10 @@ def grow(draw, nodes):
         case 12:
             weight, logarithms = number(draw), tuple(put("log", (i,)) for i in (a, b))
             put("sum", logarithms, (weight, draw.choice([-weight, -weight, number(draw)])))
+        case 13:
+            above_a = put("sum", (a, b), (number(draw), 1.0))
+            bounded = shifted(put("sin", (b,)), 1.0, 1.5)
+            put("rel_entr", (a, draw.choice([b, above_a, bounded])))
         case _:
             pair = draw.choice([(2.0, -1.0), (0.5, 0.25), (-1.0, -0.5), (1.5, -1.0), (0.5, 1.5)])
             put("product", tuple(put("pow", (i,), e) for i, e in zip((a, b), pair, strict=True)))
@@ -101,6 +105,9 @@ def exact_values(nodes, x):
                 value = given[0] ** data
             case "max":
                 value = given[0].max(given[1])
+            case "rel_entr":
+                u, v = given
+                value = u if u.is_zero() and v >= 0 else u * (u.log() - v.log())
             case "abs":
                 value = abs(given[0])
             case "log10":

@@ -1,6 +1,7 @@
 """The other atoms that can be read. Each has the value and the domain that it has in cvxpy."""
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any
@@ -85,11 +86,11 @@ def _p_norm(entries: list[Scalar], p: float) -> Value:
 
 
 def _geometric_mean(atom: Any, a: Entries) -> Entries:
-    def mean(entries: list[Scalar]) -> Scalar:
+    def mean(entries: list[Scalar]) -> Value:
         kept = [as_real(z) for z, is_kept in zip(entries, atom._keep, strict=True) if is_kept]
         if len(kept) == 1:
             require_nonnegative(kept[0])
-        return reduce(product, map(power, kept, map(float, atom.w)))
+        return reduce(operator.mul, map(power, kept, map(float, atom.w)))
 
     return along(mean, a, atom.axis)
 

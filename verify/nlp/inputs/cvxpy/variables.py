@@ -33,7 +33,7 @@ def columns_of(recorder: Recorder, variable: cp.Variable, name: str) -> Columns:
     columns: dict[str | None, Value] = {None: 0.0}
     for place, (real, imaginary, _) in enumerate(array.parts()):
         for part, start in ((real, initial[place].real), (imaginary, initial[place].imag)):
-            if part not in columns:
+            if part and part not in columns:
                 columns[part] = Real(recorder, recorder.variable(Variable(part, initial=start)))
         if isinstance(column := columns[real], Real):
             recorder.narrow(column.place, lower[place], upper[place])

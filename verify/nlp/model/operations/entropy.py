@@ -22,6 +22,7 @@ class RelativeEntropy(Operation):
     """x·log(x/y) for x, y > 0, and 0 for x = 0 and y ≥ 0. It has no slope at x = 0."""
 
     name = "rel_entr"
+    is_homogeneous = True
     is_for_scip = False
 
     def value(self, values: Sequence[arb], arguments: Places, data: None) -> arb:

@@ -60,6 +60,7 @@ class Operation:
     is_linear = False  # then its slopes are the same at every point
     is_kinked = False  # then it follows one argument at a time, and may switch between them
     is_logarithm = False
+    is_homogeneous = False  # then it scales as all its arguments do together
     is_for_scip = True
 
     # Values and derivatives, in ball arithmetic. What does not exist is NaN.

@@ -15,7 +15,12 @@ from verify.nlp.proof.checker.statement import Limited, Statement
 from verify.verdicts import VIOLATION_TOLERANCE
 
 _NEAR_ZERO = 1e-9  # of a range: a move that lets a variable at zero outweigh the rounding
-_CLOSED_DOMAINS = {"asin": (-1.0, 1.0), "acos": (-1.0, 1.0), "acosh": (1.0, inf)}
+_CLOSED_DOMAINS = {
+    "asin": (-1.0, 1.0),
+    "acos": (-1.0, 1.0),
+    "acosh": (1.0, inf),
+    "rel_entr": (0.0, inf),
+}
 
 
 class EnclosedPoint:
@@ -52,7 +57,10 @@ class EnclosedPoint:
         """False if it is feasible only to the tolerance. Raises Rejected if it is not even that."""
         statement = self._statement
         is_exact = True
-        for limit in [*statement.constraints, *filter(None, map(_domain, statement.nodes))]:
+        for limit in [
+            *statement.constraints,
+            *(row for node in statement.nodes for row in _domain(node)),
+        ]:
             low, high = self._here[limit.node]
             if low < limit.lower or high > limit.upper:
                 require(self._is_tolerated(limit), f"the point breaks {limit.name}")
@@ -94,10 +102,10 @@ class EnclosedPoint:
         return zeroed
 
 
-def _domain(node: Node) -> Limited | None:
+def _domain(node: Node) -> list[Limited]:
     """An enclosure leaves out what is beyond a domain's closed end, so that is asked apart."""
     is_root = node.operation == "pow" and node.data % 1
     ends = (0.0, inf) if is_root else _CLOSED_DOMAINS.get(node.operation)
     if ends is None:
-        return None
-    return Limited(f"the domain of {node.operation}", node.arguments[0], *ends)
+        return []
+    return [Limited(f"the domain of {node.operation}", place, *ends) for place in node.arguments]

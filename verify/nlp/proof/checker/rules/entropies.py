@@ -40,9 +40,7 @@ def vertices(region: Region, key: Key, side: int, numbers: Numbers) -> Form:
     xs = [finite_end(region, x, end).max(ZERO) for end in (1, -1)]
     ys = [finite_end(region, y, end) for end in (1, -1)]
     require(side < 0 and ys[0] > 0, "the divisor may be zero")
-    heights = [
-        (ZERO if u.is_zero() else u * (u / v).log()) - a * u - b * v for u in xs for v in ys
-    ]
+    heights = [(ZERO if u.is_zero() else u * (u / v).log()) - a * u - b * v for u in xs for v in ys]
     require(all(height.is_finite() for height in heights), "the function has no such plane")
     form: Form = {ONE: max(height.upper() for height in heights)}
     add(form, a, region.forms[x])
