@@ -12,20 +12,23 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from verify.errors import InputError
 from verify.nlp.exact import jet
 from verify.nlp.exact.magnitudes import natural_magnitudes
+from verify.nlp.exact.symmetries import find_rotations
 from verify.nlp.model.constants import constant_violations
 from verify.nlp.model.intervals import Interval
 from verify.nlp.model.model import (
     Constraint,
     Model,
+    complex_pairs,
     sides,
 )
 from verify.nlp.model.operations.operation import precise
 from verify.nlp.model.tape import CONSTANT, NONLINEAR
 from verify.nlp.reductions.chain import Chain
+from verify.nlp.reductions.factors import Factors
 from verify.nlp.reductions.kinks import Kinks
+from verify.nlp.reductions.symmetry import Symmetry
 from verify.vector import Vector
 
 Indices = NDArray[np.intp]
@@ -64,13 +67,11 @@ class StandardForm:
     """
 
     def __init__(self, given: Model) -> None:
-        for inequality in given.matrix_inequalities:
-            raise InputError(
-                f"{inequality.name}: a matrix inequality cannot be checked. Write the matrix as "
-                "V @ V.H, with a variable V."
-            )
         self.given = given
-        self.reductions = Chain(given).then(Kinks(given))
+        kinks = Kinks(given)
+        self._factors = Factors(kinks.model)
+        self.factors = self._factors.factors
+        self.reductions = Chain(given).then(kinks).then(self._factors)
         model = self.model = self.reductions.model
         self.sense = model.objective.sense
         tape = self.tape = model.tape.copy()
@@ -113,6 +114,10 @@ class StandardForm:
         """With each added variable at the value of what it stands for. `x` may lack them."""
         return self.reductions.forward(self.reductions.back(x))
 
+    def start_near(self, x: Vector) -> Vector:
+        """As `lifted`, with each semidefinite matrix variable moved into its cone."""
+        return self.lifted(self._factors.made_semidefinite(x))
+
     def at(
         self, x: Sequence[arb] | Vector, radius: Vector | None = None, with_rounding: bool = False
     ) -> jet.Jet:
@@ -142,9 +147,33 @@ class StandardForm:
     def with_nodes_at(self, nodes: Sequence[int], value: float) -> "StandardForm":
         """The same problem, with these nodes held at the value by equalities."""
         held = (Constraint("held", node, value, value) for node in dict.fromkeys(nodes))
-        other = StandardForm(replace(self.model, constraints=(*self.model.constraints, *held)))
-        other.magnitudes = self.magnitudes
+        return self.restricted_to(replace(self.model, constraints=(*self.model.constraints, *held)))
+
+    def restricted_to(self, model: Model) -> "StandardForm":
+        """A problem with the same variables and more constraints. It keeps this one's sizes."""
+        other = StandardForm(model)
+        other.magnitudes, other._pairs = self.magnitudes, self._pairs
+        other.symmetry = Symmetry()
         return other
+
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        return Symmetry([*find_rotations(self), *(factor.rotation for factor in self.factors)])
+
+    @cached_property
+    def _pairs(self) -> Indices:
+        """Two rows: the columns of each complex entry's real part, and of its imaginary part."""
+        pairs = complex_pairs(self.given)
+        for real, imaginary, *_ in (factor.rotation for factor in self.factors):
+            if imaginary is not None:
+                pairs += zip(real.ravel().tolist(), imaginary.ravel().tolist(), strict=True)
+        return np.array(pairs, dtype=int).reshape(-1, 2).T
+
+    def moduli(self, x: Vector) -> Vector:
+        """|x|, where both parts of a complex entry have its modulus, whatever its phase."""
+        moduli = abs(x)
+        moduli[self._pairs] = np.hypot(*x[self._pairs])
+        return moduli
 
     def node_limits(self, rows: Sequence[int] | None = None) -> dict[int, Interval]:
         """What the rows, by default all, ask of their nodes. An equality has the last word."""
@@ -167,16 +196,19 @@ class StandardForm:
             return [node.data if node.operation == "constant" else math.nan for node in nodes]
         return list(map(float, self.at(np.ones(len(self.names)), with_rounding=True).values))
 
+    def constants_in(self, places: Sequence[int]) -> Vector:
+        """The constant term of each of these nodes."""
+        return self._constant_terms[list(places)]
+
     @cached_property
-    def row_constants(self) -> Vector:
-        """Each row's constant term, its limit included."""
+    def _constant_terms(self) -> Vector:
         constants = np.zeros(len(self.tape.nodes))
         for place, degree in enumerate(self.tape.degrees):
             if degree == CONSTANT:
                 constants[place] = self.constant_values[place]
             else:
                 constants[place] = sum(w * constants[term] for term, w in self._summands(place))
-        return constants[self.row_nodes]
+        return constants
 
     @cached_property
     def _cost_weights(self) -> dict[int, float]:
@@ -214,12 +246,13 @@ class StandardForm:
         magnitudes = natural_magnitudes(
             self.tape, self.constant_values, self._last_expression, set(self._cost_weights), hints
         )
+        magnitudes[self._pairs] = np.sqrt(magnitudes[self._pairs].prod(axis=0))
         reach = np.maximum(abs(self.lower), abs(self.upper))
         return np.minimum(magnitudes, np.where(reach > 0, reach, np.inf))
 
     def scales(self, x: Vector) -> Vector:
         """What the linear algebra divides the variables by."""
-        return np.maximum(abs(x), self.magnitudes)
+        return np.maximum(self.moduli(x), self.magnitudes)
 
     def sizes(self, x: Vector) -> Vector:
         """What distances are relative to. The cap lets no large magnitude excuse an error."""
@@ -227,7 +260,7 @@ class StandardForm:
         floor = np.where(
             abs(x) < _NEAR_ZERO * self.magnitudes, self._floor_at_zero, self.magnitudes
         )
-        return np.maximum(abs(x), np.minimum(floor, 1))
+        return np.maximum(self.moduli(x), np.minimum(floor, 1))
 
     @cached_property
     def _floor_at_zero(self) -> Vector:

@@ -1,6 +1,6 @@
 """Show that a point is the rounding of a true local minimiser."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from verify.nlp.local.flat import at_its_floor, flat_minimum
 from verify.nlp.local.kkt_point import MAX_PROOF_SIZE, KktPoint, locate, locate_on_a_flat
 from verify.nlp.local.record import SecondOrder
 from verify.nlp.model.model import ROUNDING
+from verify.nlp.reductions.symmetry import SLICE
+from verify.output.tables import counted
 from verify.vector import Mask, Vector
 
 _SAME_POINT = 1e-13  # a relative distance that is only the last digits of a float
@@ -35,20 +37,25 @@ class Confirmation:
 
 
 def confirm(here: FirstOrder) -> Confirmation:
-    regular = _as_a_regular_minimum(here)
-    if regular.optimum is not None:
-        return regular
-    return _as_a_flat_minimum(here, regular) or regular
+    sliced, own = here.on_slice, len(here.problem.given.variables)
+    found = _as_a_regular_minimum(sliced, own)
+    if found.optimum is None:
+        found = _as_a_flat_minimum(sliced, own, found) or found
+    directions = len(sliced.problem.rows) - len(here.problem.rows)
+    if not (directions and found.holds):
+        return found
+    held = counted(directions, "direction")
+    return replace(found, finding=f"{found.finding} This is across the model's symmetry ({held}).")
 
 
-def _as_a_regular_minimum(here: FirstOrder) -> Confirmation:
+def _as_a_regular_minimum(here: FirstOrder, own: int) -> Confirmation:
     """By the second-order sufficient conditions at the KKT point beside it."""
     point = locate(here)
     if point is None or not point.is_proved:
         leads = [] if point is None else [point.x - here.x]
         return Confirmation(False, _why_unproved(here, point), leads=leads)
     point, curvature = _with_best_multipliers(here, point)
-    distance = _distance(here, point.x, point.radius)
+    distance = _distance(here, point.x, point.radius, own)
     is_isolated = len(point.held if point.is_linear else point.columns) == len(here.x)
     evidence: SecondOrder = {
         "holds": curvature.holds,
@@ -74,11 +81,11 @@ def _as_a_regular_minimum(here: FirstOrder) -> Confirmation:
     if _has_huge_multipliers(here, point):
         finding += " The multipliers are so large that they may exist only to within rounding."
     # Positive curvature limits what a doubtful slope can gain. A linear cost has none.
-    gain = point.possible_gain if point.is_linear else 0.0
+    gain = point.possible_gain if point.is_linear else _gain_along_the_orbit(here, point)
     return Confirmation(True, finding, evidence, point.x, leads, possible_gain=gain)
 
 
-def _as_a_flat_minimum(here: FirstOrder, failed: Confirmation) -> Confirmation | None:
+def _as_a_flat_minimum(here: FirstOrder, own: int, failed: Confirmation) -> Confirmation | None:
     floor = None if failed.is_saddle else at_its_floor(here)
     if floor:
         zero, is_strict = floor
@@ -90,7 +97,7 @@ def _as_a_flat_minimum(here: FirstOrder, failed: Confirmation) -> Confirmation |
         what, x, radius, gain = "KKT point", point.x, point.radius, point.possible_gain
     else:
         return None
-    distance = _distance(here, x, radius)
+    distance = _distance(here, x, radius, own)
     evidence: SecondOrder = {
         "holds": True,
         "strict": is_strict,
@@ -112,8 +119,17 @@ def _in_a_valley(here: FirstOrder) -> tuple[KktPoint, str] | None:
     return None
 
 
-def _distance(here: FirstOrder, x: Vector, radius: Vector) -> float:
-    return float(((abs(x - here.x) + radius) / here.sizes).max())
+def _gain_along_the_orbit(here: FirstOrder, point: KktPoint) -> float:
+    """If the symmetry is exact, the slice has no multiplier. So this tests it at the point too."""
+    is_slice = np.array([row.name == SLICE for row in here.problem.rows], bool)
+    if not is_slice.any():
+        return 0.0
+    return float((abs(point.multipliers.mid) * here.unit_rows[1])[is_slice].max())
+
+
+def _distance(here: FirstOrder, x: Vector, radius: Vector, own: int) -> float:
+    """In the user's `own` variables, which come first. The others only follow from them."""
+    return float(((abs(x - here.x) + radius) / here.sizes)[:own].max())
 
 
 def _beside(what: str, distance: float) -> str:
@@ -158,8 +174,8 @@ def _with_best_multipliers(here: FirstOrder, point: KktPoint) -> tuple[KktPoint,
     return point, curvature
 
 
-def differs_in_leading_digits(x: Vector, optimum: Vector) -> Mask:
-    return abs(optimum - x) > _LEADING_DIGITS * abs(optimum)
+def differs_in_leading_digits(problem: StandardForm, x: Vector, optimum: Vector) -> Mask:
+    return abs(optimum - x) > _LEADING_DIGITS * problem.moduli(optimum)
 
 
 def _shares_leading_digits(here: FirstOrder, x: Vector, radius: Vector) -> bool:
@@ -168,7 +184,7 @@ def _shares_leading_digits(here: FirstOrder, x: Vector, radius: Vector) -> bool:
     doubt = radius + _SAME_POINT / 10 * here.sizes
     is_inside = (problem.lower + doubt < x) & (x < problem.upper - doubt)
     has_digits = (here.x != 0) & (abs(x) > doubt) & is_inside
-    return not np.any(has_digits & differs_in_leading_digits(here.x, x))
+    return not np.any(has_digits & differs_in_leading_digits(problem, here.x, x))
 
 
 def _is_rounding_of(here: FirstOrder, point: KktPoint) -> bool:

@@ -50,7 +50,10 @@ def second_order(problem: StandardForm, point: KktPoint, jet: Jet) -> Curvature:
         return Curvature(False, "the model has no second derivatives here")
     system = Saddle(hessian.mid, jacobian.mid, scales)
     doubt = norm_bound(system.balanced(hessian.radius, jacobian.radius))
-    if _has_positive_eigenvalues(system.matrix, doubt, len(free)):
+    # Krawczyk's test has shown that no matrix of this system over the box is singular. So all have
+    # as many positive eigenvalues as the one in the middle, however wide their enclosure is.
+    is_regular = point.is_regular and jet is point.box and len(strong) == len(point.held)
+    if _has_positive_eigenvalues(system.matrix, 0.0 if is_regular else doubt, len(free)):
         return Curvature(True, "the curvature is positive along the active constraints")
 
     # Leaving a row out only widens the cone, and those on other variables must be left out.

@@ -22,6 +22,7 @@ from verify.nlp.local.algebra import (
 )
 from verify.nlp.local.record import Qualifications
 from verify.nlp.model.model import ROUNDING
+from verify.nlp.reductions.symmetry import Slice
 from verify.vector import Vector
 
 
@@ -58,6 +59,17 @@ class FirstOrder:
         order = np.argsort(-tightness, kind="stable")
         return order[tightness[order] >= -self.reach]
 
+    @cached_property
+    def on_slice(self) -> "FirstOrder":
+        """The same point, with the model's symmetry held. Without one, it is this very object."""
+        problem = self.problem
+        if not problem.symmetry:
+            return self
+        held = Slice(problem.model, problem.symmetry, self.x, self.sizes)
+        if not held.dimension:
+            return self
+        return FirstOrder(problem.restricted_to(held.model), self.x, self.reach, self.sizes)
+
     def sizes_in_constraints(self) -> Vector:
         """The sizes, cut down to where a variable's term is as large as a whole constraint.
 
@@ -66,7 +78,7 @@ class FirstOrder:
         """
         problem, sizes = self.problem, self.sizes.copy()
         slopes = abs(finite(self.jet.jacobian.mid))
-        constants = abs(problem.row_constants) * (problem.columns < 0)
+        constants = abs(problem.constants_in(problem.row_nodes)) * (problem.columns < 0)
         wholes = np.where(constants > 0, constants + slopes @ abs(self.x), np.inf)
         entries = Triplets.of(slopes)
         np.fmin.at(sizes, entries.columns, wholes[entries.rows] / entries.entries)

@@ -61,6 +61,7 @@ def _is_beside_an_optimum(optimum: Reference, x: Vector, leads_to: Vector | None
     columns = list(problem.tape.supports[problem.cost_node])
 
     def is_near(other: Vector) -> bool:
+        other = problem.symmetry.aligned(other, x)
         return bool(np.all((abs(x - other) <= _BESIDE * problem.sizes(other))[columns]))
 
     def is_as_good(other: Vector) -> bool:

@@ -36,6 +36,7 @@ class KktPoint:
     box: Jet  # over x ± radius
     is_proved: bool
     is_linear: bool  # the Lagrangian is, so that stationarity is enough
+    is_regular: bool  # the proof covers the whole KKT system, with no variable pinned
     possible_gain: float  # over one variable's scale, by a doubtful slope that is taken for zero
 
     @property
@@ -53,7 +54,7 @@ def locate(start: FirstOrder, favour: Vector | None = None, prove: bool = True) 
     point = _locate(start, favour, prove)
     if point is None or (prove and not point.is_proved):
         # A small positive value, as in the tail of a decay, may be far from its bound after all.
-        own_sizes = np.where(start.x == 0, start.sizes, abs(start.x))
+        own_sizes = np.where(start.x == 0, start.sizes, start.problem.moduli(start.x))
         stricter = FirstOrder(start.problem, start.x, start.reach, own_sizes)
         if len(stricter.active) < len(start.active):
             return _locate(stricter, favour, prove) or point
@@ -258,6 +259,7 @@ class _Newton:
             box,
             is_proved,
             self.is_linear,
+            is_proved and not len(unsolved),
             slopes.possible_gain(unsolved),
         )
 
@@ -280,7 +282,7 @@ class _Newton:
 def polished(problem: StandardForm, x: Vector, reach: float = 1e-4) -> Vector:
     """A solver's point with the digits that its tolerance left out, or else the same point."""
     start = FirstOrder(problem, x, reach)
-    point = locate(start, prove=False)
+    point = locate(start.on_slice, prove=False)
     if point is None:
         return x
     allowance = (

@@ -1,10 +1,14 @@
 """What a point's record shows besides its verdict: active limits and KKT residuals."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from verify.nlp.local.first_order import FirstOrder
 from verify.nlp.local.record import ActiveLimit, KktResiduals
+from verify.nlp.measures.violation import rows_of
 from verify.nlp.model.constants import ConstantViolation
+from verify.nlp.reductions.factors import matrix_at
 from verify.vector import Vector
 
 
@@ -26,7 +30,8 @@ def active_limits(here: FirstOrder, violations: Vector, tolerance: float) -> lis
     """The active and the violated. ∇cost + Σ multiplier·∇body = 0, as for IPOPT's solves."""
     problem = here.problem
     has_multipliers = here.jet.is_defined and here.is_differentiable
-    return [
+    given = problem.given
+    limits: list[ActiveLimit] = [
         {
             "name": problem.rows[i].name,
             "kind": "constraint" if problem.columns[i] < 0 else "bound",
@@ -37,8 +42,27 @@ def active_limits(here: FirstOrder, violations: Vector, tolerance: float) -> lis
             "multiplier": problem.signs[i] * here.multipliers[i] + 0.0 if has_multipliers else None,
         }
         for i in np.union1d(here.active, np.flatnonzero(violations > tolerance))
-        if problem.rows[i].constraint < len(problem.given.constraints)
+        if problem.rows[i].constraint < len(given.constraints)
+        and (problem.columns[i] < len(given.variables) or violations[i] > tolerance)
     ]
+    return [*limits, *_matrix_limits(here, violations)]
+
+
+def _matrix_limits(here: FirstOrder, violations: Vector) -> Iterator[ActiveLimit]:
+    """Each matrix inequality whose matrix is singular or indefinite, by its least eigenvalue."""
+    for factor in here.problem.factors:
+        matrix = matrix_at(factor.inequality, here.jet.values)
+        has_full_rank = factor.rotation.matrix(here.x).any(axis=0).all()
+        if np.isfinite(matrix).all() and not has_full_rank:
+            yield {
+                "name": factor.inequality.name,
+                "kind": "constraint",
+                "side": "lower",
+                "limit": 0.0,
+                "value": float(np.linalg.eigvalsh(matrix)[0]),
+                "violation": violations[rows_of(here.problem, factor)].max(),
+                "multiplier": None,
+            }
 
 
 def constant_limit(broken: ConstantViolation) -> ActiveLimit:

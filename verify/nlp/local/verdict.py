@@ -75,7 +75,7 @@ def local_verdict(
     if broken:
         conclusion = _Conclusion(Verdict.INFEASIBLE, f"{broken[0].why}.")
     elif worst > tolerance:
-        conclusion = _infeasible(here, violations, tolerance)
+        conclusion = _infeasible(record, tolerance)
     elif not here.jet.is_defined:
         conclusion = _outside_domain(here)
     elif not len(x):
@@ -147,8 +147,8 @@ class _Optimality:
         optimum = Reference(self._problem, x)
         if clause := objection(optimum, here.x, gap_tolerance):
             # An entry far below its typical size can matter. Then it sets the distances itself.
-            is_finer = differs_in_leading_digits(here.x, x)
-            own = np.maximum(abs(here.x), abs(x))
+            is_finer = differs_in_leading_digits(self._problem, here.x, x)
+            own = np.maximum(*map(self._problem.moduli, (here.x, x)))
             self.sizes_at_the_optimum = np.where(is_finer, own, here.sizes)
             objective = self._problem.sense * float(optimum.cost)
             reason = f"A local optimum with objective {objective:.9g} lies beside it, but {clause}."
@@ -207,14 +207,13 @@ def _witnesses(problem: StandardForm, refutation: Refutation) -> list[BetterPoin
     ]
 
 
-def _infeasible(here: FirstOrder, violations: Vector, tolerance: float) -> _Conclusion:
-    worst = int(np.nanargmax(violations))
-    row = here.problem.rows[worst]
-    kind = "constraint" if row.column < 0 else "bound on"
-    excess = abs(here.jet.rows.mid[worst])
+def _infeasible(record: JudgedPoint, tolerance: float) -> _Conclusion:
+    worst = max(record["constraints"], key=lambda limit: np.nan_to_num(limit["violation"]))
+    kind = "constraint" if worst["kind"] == "constraint" else "bound on"
     reason = (
-        f"The {kind} {row.name} is violated by {violations[worst]:.2g} (relative; the tolerance is "
-        f"{tolerance:g}). In its own units, it misses its limit by {excess:.2g}."
+        f"The {kind} {worst['name']} is violated by {worst['violation']:.2g} (relative; the "
+        f"tolerance is {tolerance:g}). In its own units, it misses its limit by "
+        f"{abs(worst['value'] - worst['limit']):.2g}."
     )
     return _Conclusion(Verdict.INFEASIBLE, reason)
 

@@ -7,7 +7,6 @@ constraint. It lies between 0 and 1, and depends on no unit and on no factor. do
 the rule in words, with examples.
 """
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,8 @@ from verify.nlp.exact.standard_form import Indices, StandardForm
 from verify.nlp.model.model import relative_violation
 from verify.nlp.model.operations import OPERATIONS
 from verify.nlp.model.operations.operation import precise
-from verify.nlp.model.tape import Node, Tape
+from verify.nlp.model.tape import CONSTANT, Node
+from verify.nlp.reductions.factors import Factor, matrix_at
 from verify.vector import Vector
 
 # t·ln(1 + p/t) and its like are not defined at zero. There the variables shrink by this factor.
@@ -37,13 +37,17 @@ def row_violations(problem: StandardForm, x: Vector, tolerance: float) -> Vector
     jet = problem.at(x, with_rounding=True)
     excess = _residuals(jet)
     excess = np.where(problem.is_equality, abs(excess), np.maximum(excess, 0))
+    for factor in problem.factors:  # V is ours, and only the user's matrix is judged
+        excess[rows_of(problem, factor)] *= 0
     violations = excess.copy()
     broken = np.flatnonzero(excess > 0)
-    violations[broken] = relative_violation(excess[broken], _term_sizes(problem, jet, broken))
+    violations[broken] = relative_violation(excess[broken], _row_sizes(problem, jet, broken))
     beyond = np.flatnonzero(violations > tolerance)
     if len(beyond):
         excused = _by_vanishing_terms(problem, x, beyond, excess[beyond], tolerance)
         violations[beyond] = np.fmin(violations[beyond], excused)
+    for factor in problem.factors:
+        violations[rows_of(problem, factor)[:1]] = _matrix_violation(problem, x, factor, tolerance)
     return violations
 
 
@@ -76,7 +80,7 @@ def _by_vanishing_terms(
         return np.ones(len(rows))
     jet = problem.at(np.where(shares > 0, 0.0, x), with_rounding=True)
     left = abs(_residuals(jet)[rows])
-    remaining = np.where(left == 0, 0.0, relative_violation(left, _term_sizes(problem, jet, rows)))
+    remaining = np.where(left == 0, 0.0, relative_violation(left, _row_sizes(problem, jet, rows)))
     if np.isnan(left).any():
         limit = problem.at(np.where(shares > 0, _TOWARDS_ZERO * x, x), with_rounding=True)
         remaining[np.isnan(left) & (abs(_residuals(limit)[rows]) <= EPSILON * excess)] = 0
@@ -85,18 +89,43 @@ def _by_vanishing_terms(
     return np.where(remaining <= tolerance, np.maximum(distances, remaining), 1.0)
 
 
+def rows_of(problem: StandardForm, factor: Factor) -> Indices:
+    return np.flatnonzero([row.constraint in factor.constraints for row in problem.rows])
+
+
+def _matrix_violation(problem: StandardForm, x: Vector, factor: Factor, tolerance: float) -> float:
+    """The most negative eigenvalue, once each row and column is in the units of its diagonal."""
+    jet = problem.at(x, with_rounding=True)
+    matrix = matrix_at(factor.inequality, jet.values)
+    diagonal = [row[place] for place, row in enumerate(factor.inequality.real)]
+    units = factor.units(np.maximum(_term_sizes(problem, jet, diagonal), np.abs(matrix.diagonal())))
+    typical = abs(jet.stacked(diagonal).mid) @ problem.sizes(np.zeros_like(x))
+    vanishes = (problem.constants_in(diagonal) == 0) & (units**2 <= tolerance * typical)
+    units = np.where(vanishes, np.sqrt(typical), units)
+    scaled = matrix / units / units[:, None]
+    if not np.isfinite(scaled).all():
+        return 1.0 if np.isfinite(matrix).all() else np.nan
+    excess = -np.linalg.eigvalsh(scaled)[0] - len(units) * EPSILON
+    return relative_violation(max(excess, 0.0), 1.0)
+
+
+def _row_sizes(problem: StandardForm, jet: Jet, rows: Indices) -> Vector:
+    return _term_sizes(problem, jet, [problem.row_nodes[row] for row in rows])
+
+
 @precise
-def _term_sizes(problem: StandardForm, jet: Jet, rows: Indices) -> Vector:
-    """Σ|term| of each row. A variable's size is |x|, and that of φ(a) is |φ′(a)|·size(a).
+def _term_sizes(problem: StandardForm, jet: Jet, roots: list[int]) -> Vector:
+    """Σ|term| of each node. A variable's size is |x|, and that of φ(a) is |φ′(a)|·size(a).
 
     So a product of powers has about its absolute value, ln(noise + signal) has the signal's share
     in any unit, and a constant has none: no change of the variables would move it.
     """
     tape = problem.tape
-    roots = [problem.row_nodes[row] for row in rows]
     sizes: dict[int, float] = {}
-    for place in _varying_nodes_under(tape, roots):
+    for place in sorted(tape.beneath(roots)):
         node = tape.nodes[place]
+        if tape.degrees[place] == CONSTANT:
+            continue
         if node.arguments:
             sizes[place] = _size_of(node, jet.values, jet.values[place], sizes)
         else:
@@ -122,15 +151,3 @@ def _size_of(node: Node, values: list[arb], value: arb, sizes: dict[int, float])
                 reach = float(np.fmin(reach, abs(float(slope / curvature))))
         size += abs(float(slope)) * reach
     return size if size < np.inf else 0.0
-
-
-def _varying_nodes_under(tape: Tape, roots: Iterable[int]) -> list[int]:
-    """Each after its arguments."""
-    waiting = list(roots)
-    found = set(waiting)
-    while waiting:
-        for argument in tape.nodes[waiting.pop()].arguments:
-            if tape.degrees[argument] and argument not in found:
-                found.add(argument)
-                waiting.append(argument)
-    return sorted(place for place in found if tape.degrees[place])

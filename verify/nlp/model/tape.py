@@ -158,6 +158,16 @@ class Tape:
                     weights[argument] += weight * Fraction(share)
         return {place: weight for place, weight in found.items() if weight}
 
+    def beneath(self, roots: Iterable[int]) -> set[int]:
+        """The roots, and all the nodes from which they are computed."""
+        found = set(roots)
+        waiting = list(found)
+        while waiting:
+            new = set(self.nodes[waiting.pop()].arguments) - found
+            found |= new
+            waiting += new
+        return found
+
     def scaled(self, weight: float, item: Item) -> Scaled:
         if isinstance(item, Scaled) and 1 in (abs(weight), abs(item.weight)):
             return Scaled(weight * item.weight, item.place)

@@ -15,14 +15,14 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from flint import arb
 
 from verify.nlp.model.intervals import EVERYTHING, Empty, Interval
 from verify.nlp.model.model import Constraint, Model, Variable, owners_of
 from verify.nlp.model.operations import OPERATIONS
-from verify.nlp.model.operations.operation import FALLS, RISES, UNKNOWN, ZERO, precise
+from verify.nlp.model.operations.operation import FALLS, RISES, UNKNOWN
 from verify.nlp.model.ranges import image
 from verify.nlp.model.tape import CONSTANT, Node, Tape
+from verify.nlp.reductions.values import Values
 from verify.vector import Vector
 
 _MAXIMA = ("abs", "max")  # |a| = max(a, −a)
@@ -37,32 +37,15 @@ class Kinks:
         upper_bounds = _restatable(source)
         self.model = self._restated(source, upper_bounds) if upper_bounds else source
         candidates = [place for own in self._candidates.values() for place in own]
-        self._needed = sorted(_beneath(self.model.tape, [*self._candidates, *candidates]))
+        self._values = Values(self.model.tape, [*self._candidates, *candidates], self._candidates)
 
     def forward(self, x: Vector) -> Vector:
         """Each new variable is the largest of its candidates, or zero where that is undefined."""
-        return np.r_[x, self._maxima(x) if self._candidates else []]
+        values = self._values.at(x) if self._candidates else []
+        return np.r_[x, [float(values[place]) for place in self._candidates]]
 
     def back(self, x: Vector) -> Vector:
         return x[: self._columns]
-
-    @precise
-    def _maxima(self, x: Vector) -> list[float]:
-        """One pass does, since a new variable stands after its candidates on the tape."""
-        nodes = self.model.tape.nodes
-        values = [ZERO] * len(nodes)
-        for place in self._needed:
-            name, arguments, data = nodes[place]
-            if place in self._candidates:
-                largest = max(float(values[candidate]) for candidate in self._candidates[place])
-                value = arb(float(np.nan_to_num(largest)))
-            elif name == "variable":
-                value = arb(float(x[data]))
-            else:
-                operation = OPERATIONS[name]
-                value = operation.value(values, arguments, operation.numbers(data, arb))
-            values[place] = value if value.is_finite() else arb.nan()
-        return [float(values[place]) for place in self._candidates]
 
     def _restated(self, source: Model, upper_bounds: dict[int, float]) -> Model:
         owners = owners_of(source)
@@ -92,6 +75,7 @@ class Kinks:
             variables=tuple(variables),
             objective=source.objective._replace(body=moved[source.objective.body]),
             constraints=(*own_rows, *rows),
+            matrix_inequalities=tuple(each.moved(moved) for each in source.matrix_inequalities),
         )
 
 
@@ -120,7 +104,7 @@ def _restatable(model: Model) -> dict[int, float]:
         for argument, before, after in zip(node.arguments, *readings, strict=True):
             if argument in holds_a_kink and before != after:
                 unsafe += node.arguments
-    bounded = _beneath(tape, unsafe)
+    bounded = tape.beneath(unsafe)
     return {place: ranges[place][1] if place in bounded else math.inf for place in kinks}
 
 
@@ -135,6 +119,8 @@ def _worsening_directions(model: Model, ranges: list[Interval]) -> dict[int, set
             directions.add(RISES)
         if lower > -math.inf:
             directions.add(FALLS)
+    for inequality in model.matrix_inequalities:
+        worsens |= {place: {RISES, FALLS} for place in inequality.places}
     for place in reversed(range(len(model.tape.nodes))):
         if place not in worsens:
             continue
@@ -157,7 +143,7 @@ def _guarded(tape: Tape, ranges: list[Interval], used: Collection[int]) -> set[i
         branches += OPERATIONS[name].conditional(arguments)
         if not OPERATIONS[name].is_defined([ranges[i] for i in arguments], data):
             partial.append(place)
-    return _beneath(tape, branches) & _above(tape, partial)
+    return tape.beneath(branches) & _above(tape, partial)
 
 
 def _monotonicity(node: Node, ranges: list[Interval]) -> list[int]:
@@ -178,15 +164,6 @@ def _ranges(model: Model, unbounded: Collection[int] = ()) -> list[Interval]:
         if place in unbounded:
             ranges[place] = ranges[place][0], math.inf
     return ranges
-
-
-def _beneath(tape: Tape, places: Iterable[int]) -> set[int]:
-    """These nodes, and all that they are made of."""
-    found = set(places)
-    for place in range(max(found, default=-1), -1, -1):
-        if place in found:
-            found.update(tape.nodes[place].arguments)
-    return found
 
 
 def _above(tape: Tape, places: Iterable[int]) -> set[int]:

@@ -250,6 +250,7 @@ class Search:
 
     def _is_near(self, x: Vector, other: Vector, distance: float) -> bool:
         """By place, not by objective: mirror images are different optima."""
+        x = self.problem.symmetry.aligned(x, other)
         return bool(np.all(abs(x - other) <= distance * self.problem.sizes(other)))
 
     def _change(self, x: Vector) -> float:

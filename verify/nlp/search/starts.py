@@ -33,7 +33,7 @@ def draw_starts(problem: StandardForm, count: int, seed: int) -> Vector:
     mirrored = np.where(centre < 0, -abs(starts[2::4]), abs(starts[2::4]))
     starts[2::4] = np.where(np.isinf(lower) & (mirrored <= upper), mirrored, starts[2::4])
     starts[0] = np.where(np.isnan(initial), starts[0], centre)
-    return starts
+    return np.array(list(map(problem.start_near, starts))) if problem.factors else starts
 
 
 @np.errstate(all="ignore")

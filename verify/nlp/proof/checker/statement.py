@@ -48,6 +48,11 @@ def model_of_rows(model: Model) -> Model:
 
 
 def statement_of(model: Model) -> Statement:
+    for inequality in model.matrix_inequalities:
+        raise InputError(
+            f"{inequality.name}: a global proof has no rule for a matrix inequality. Write the "
+            "matrix as V @ V.H, with a variable V."
+        )
     model = model_of_rows(model)
     old, users = model.tape.nodes, {row.body: row.name for row in model.constraints}
     users[model.objective.body] = model.objective.name

@@ -1,0 +1,105 @@
+"""The rotations that a model might be invariant under. `symmetries.py` tests them."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from verify.nlp.model.model import Model
+from verify.nlp.model.tape import LINEAR
+from verify.nlp.reductions.symmetry import Columns, Rotation
+
+_MOST_MIXED = 16  # columns or rows of a matrix, of which every pair is tried
+_MOST_PAIRED = 8  # real arrays, of which every pair is tried as the two parts of a complex one
+
+
+class Block(NamedTuple):
+    """An array of the model's, by its columns."""
+
+    real: Columns
+    imaginary: Columns | None = None
+
+    def part(self, index: Any) -> "Block":
+        imaginary = None if self.imaginary is None else self.imaginary[index]
+        return Block(self.real[index], imaginary)
+
+    def phase(self) -> Rotation:
+        """The common phase of all its entries."""
+        assert self.imaginary is not None
+        return Rotation(self.real.reshape(-1, 1), self.imaginary.reshape(-1, 1))
+
+    def as_real(self) -> Columns:
+        """A real U mixes the columns of both parts alike."""
+        return self.real if self.imaginary is None else np.vstack([self.real, self.imaginary])
+
+
+def blocks_of(model: Model) -> list[Block]:
+    """Its arrays that have no bounds, and those that may be complex ones split by hand."""
+    columns = {
+        variable.name: column
+        for column, variable in enumerate(model.variables)
+        if np.isinf(variable.lower) and np.isinf(variable.upper)
+    }
+    blocks = []
+    for array in model.arrays.values():
+        parts = [array.entries, array.imaginary] if array.is_complex else [array.entries]
+        is_whole = all(name in columns for part in parts for name in part)
+        if is_whole and array.shape is not None and array.entries and not array.is_mirrored:
+            places = [np.array([columns[str(name)] for name in part]) for part in parts]
+            blocks.append(Block(*(each.reshape(array.shape or 1) for each in places)))
+    reals = [block.real for block in blocks if block.imaginary is None]
+    return blocks + list(_split_by_hand(reals))
+
+
+def _split_by_hand(reals: list[Columns]) -> Iterator[Block]:
+    for first, second in combinations(reals[:_MOST_PAIRED], 2):
+        if first.shape == second.shape:
+            yield Block(first, second)
+    for real in reals:
+        if real.ndim > 1 and real.shape[-1] == 2:
+            yield Block(real[..., 0], real[..., 1])
+        if real.ndim > 1 and real.shape[0] == 2:
+            yield Block(real[0], real[1])
+
+
+def phases_of(block: Block, groups: Columns) -> Iterator[Rotation]:
+    """Of the groups of its entries, of its rows and columns, and of the whole; the finest first."""
+    if block.imaginary is None:
+        return
+    labels = groups[block.real]
+    for label in np.unique(labels):
+        yield block.part(labels == label).phase()
+    shape = block.real.shape
+    for axis in reversed(range(len(shape))) if len(shape) > 1 else ():
+        for index in range(shape[axis]):
+            yield block.part((slice(None),) * axis + (index,)).phase()
+    yield block.phase()
+
+
+def linked_groups(model: Model) -> Columns:
+    """A label for each column. Entries that share a linear form must turn together, so a vector of
+    stacked beams falls into its beams."""
+    tape = model.tape
+    links = [
+        (min(support), column)
+        for degree, support in zip(tape.degrees, tape.supports, strict=True)
+        if degree == LINEAR and support
+        for column in support
+    ]
+    count = len(model.variables)
+    first, second = np.array(links).reshape(-1, 2).T
+    graph = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def matrices_of(block: Block) -> Iterator[Block]:
+    """The block and its transpose, where they are matrices whose columns are few enough to mix."""
+    if block.real.ndim != 2:
+        return
+    transposed = Block(block.real.T, None if block.imaginary is None else block.imaginary.T)
+    for matrix in (block, transposed):
+        if 1 < matrix.real.shape[1] <= _MOST_MIXED:
+            yield matrix
