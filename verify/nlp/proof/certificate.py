@@ -6,6 +6,8 @@ from contextlib import suppress
 from typing import TypedDict
 
 from verify.files.text import FORMAT
+from verify.nlp.model.tape import Node
+from verify.nlp.proof.checker.boxes import Box
 from verify.nlp.proof.checker.forms import Key, Log, Rejected
 from verify.nlp.proof.checker.point import EnclosedPoint
 from verify.nlp.proof.checker.statement import Limited, Statement
@@ -30,38 +32,38 @@ def certificate_of(
     statement: Statement, found: UncheckedProof, x: list[float] | None
 ) -> ModelCertificate:
     """The point is left out if the checker would not take it for feasible."""
-    proof, least, sense = found.proof, found.least, statement.sense
-    objective = None if x is None or least == math.inf else _objective_at(statement, x)
-    boxes = [
-        [list(map(_step, steps)), split and list(split), from_cost]
-        for steps, split, from_cost in proof.boxes
-    ]
+    status = {math.inf: "infeasible", -math.inf: "no-bound"}.get(found.least, "bounded")
+    objective = None
+    if x is not None and status != "infeasible":
+        objective = _objective_at(statement, x)
+    bound = statement.sense * found.least + 0.0  # adding zero turns −0.0 into 0.0
     return {
         "format": FORMAT,
-        "status": {math.inf: "infeasible", -math.inf: "no-bound"}.get(least, "bounded"),
-        "kind": None if least == -math.inf else found.kind,
-        "sense": "minimize" if sense > 0 else "maximize",
-        "bound": _finite(sense * least + 0.0),
+        "status": status,
+        "kind": None if status == "no-bound" else found.kind,
+        "sense": "minimize" if statement.sense > 0 else "maximize",
+        "bound": _finite(bound),
         "objective": objective,
         "digest": statement.digest(),
         "point": None if objective is None else x,
         "model": {
-            "nodes": [
-                [operation, list(arguments), list(data) if operation == "sum" else data]
-                for operation, arguments, data in statement.nodes
-            ],
+            "nodes": list(map(_node, statement.nodes)),
             "variables": list(map(_row, statement.variables)),
             "constraints": list(map(_row, statement.constraints)),
             "objective": statement.objective,
         },
-        "proof": {"cutoff": _finite(proof.cutoff), "rounds": proof.rounds, "boxes": boxes},
+        "proof": {
+            "cutoff": _finite(found.proof.cutoff),
+            "rounds": found.proof.rounds,
+            "boxes": list(map(_box, found.proof.boxes)),
+        },
     }
 
 
 def _objective_at(statement: Statement, x: list[float]) -> float | None:
     with suppress(Rejected):
         point = EnclosedPoint(statement, x)
-        point.is_exactly_feasible()
+        point.is_exactly_feasible()  # raises if it is not feasible even to the tolerance
         return point.objective
     return None
 
@@ -83,12 +85,24 @@ def _row(row: Limited) -> list[object]:
     return [row.name, row.node, _finite(row.lower), _finite(row.upper)]
 
 
+def _node(node: Node) -> list[object]:
+    data = list(node.data) if node.operation == "sum" else node.data
+    return [node.operation, list(node.arguments), data]
+
+
+def _box(box: Box) -> list[object]:
+    split = list(box.split) if box.split else None
+    return [list(map(_step, box.steps)), split, box.from_cost]
+
+
 def _step(step: Step) -> list[object]:
     entry = [step.rule, _key(step.subject), step.amount, list(step.numbers)]
-    return [*entry, _key(step.times)] if step.times else entry
+    if step.times:
+        entry.append(_key(step.times))
+    return entry
 
 
 def _key(key: Key) -> object:
     if isinstance(key, Log):
-        return {"log" * key.depth: key.node}
+        return {"log" if key.depth == 1 else "loglog": key.node}
     return key if isinstance(key, int) else list(map(list, key))

@@ -16,11 +16,14 @@ from verify.nlp.proof.certificate import ModelCertificate, certificate_of
 from verify.nlp.proof.checker.boxes import Box, Proof, Prover
 from verify.nlp.proof.checker.confirm import ModelRecheck, confirm
 from verify.nlp.proof.checker.forms import PRECISION
+from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.statement import Statement, model_of_rows
 from verify.nlp.proof.context import Context, UncheckedProof
 from verify.nlp.proof.convex import Convexity
+from verify.nlp.proof.findings import HOPELESS, Findings
 from verify.nlp.proof.record import ProofRecord
-from verify.nlp.proof.tree import Tree
+from verify.nlp.proof.semidefinite.bound import SemidefiniteBound
+from verify.nlp.proof.tree import MAX_COUPLING, Tree
 from verify.nlp.search.optima import Search
 from verify.nlp.search.symbolic import program_of
 from verify.precision import precision
@@ -30,15 +33,17 @@ from verify.vector import Vector
 _NOTHING = UncheckedProof(Proof(math.inf, 0, [Box()]), -math.inf, "tree", 0.0)
 # Each constraint need not be convex for this, so it is not said of the model.
 _QUADRATIC = "the Lagrangian lies above a convex quadratic that touches it at the best point"
-_HOPELESS = {
-    "unbounded": "The model is unbounded, or appears so, and then it has no bound.",
-    "broken": "The model is infeasible whatever the point: its fixed values break a limit.",
-}
-_ENDINGS = {
-    "time": "The time ran out",
-    "size": "The tree reached the size limit of a certificate",
-    "narrow": "A box could not be split any further",
-}
+
+# Whatever the proof, the model is written, read, and evaluated at the point. That takes this long
+# for each node and each of its arguments.
+_OVERHEAD_SECONDS = 2e-5
+_MAX_ROUNDS = 15  # of propagation
+# A round takes about three times as long as finding ranges with none, and about eight first boxes
+# are needed: for the cutoffs that are tried, and for the check.
+_SECONDS_PER_ROUND = 25
+_CHECK_ALLOWANCE = 1.15  # the checker may be this much slower than the same steps were here
+# A point that no local search was due from must be this much more feasible than the tolerance.
+_STRICTER = 1e-6
 
 
 class Proved(NamedTuple):
@@ -53,24 +58,27 @@ class Prove:
     def __init__(
         self, statement: Statement, search: Search, tolerance: float, point: JudgedPoint | None
     ) -> None:
-        self.statement, self.search, self.tolerance = statement, search, tolerance
-        self.problem, self._given = search.problem, [point] if point else []
+        self.statement = statement
+        self.search = search
+        self.tolerance = tolerance
+        self.problem = search.problem
+        self._given = [point] if point else []
         is_restated = self.problem.given is not self.problem.model
         given = model_of_rows(self.problem.given)
         is_same = not is_restated and given is self.problem.given
         self._program = search.solver.program if is_same else program_of(given)
-        self._found, self._ending = _NOTHING, "time"
-        self._structure: str | None = None
-        self._obstacle: str | None = None
-        self._rejection: str | None = None
+        self._found = _NOTHING
+        self._findings = Findings()
         self._take_stock()
 
     @precise
     def _take_stock(self) -> None:
+        """Of the points known, and the best of them."""
         found = self.search.found()
-        self._outcome, stray = found["outcome"], found["unconverged"]["best"]
+        self._outcome = found["outcome"]
         if any(limit.violation > self.search.solver.tolerance for limit in self.problem.broken):
             self._outcome = "broken"
+        stray = found["unconverged"]["best"]
         self._points = [*found["optima"], *filter(None, [stray]), *self._given]
         self._incumbent = incumbent_of(self.problem, self._points)
         self._best = self._incumbent.point if self._incumbent else None
@@ -78,26 +86,19 @@ class Prove:
             self._cost = self.problem.sense * self._incumbent.point["objective"]
             self._size = self._incumbent.reference.size_for_a_bound
         else:
-            self._cost, self._size = math.inf, self.search.solver.scaling.objective
+            self._cost = math.inf
+            self._size = self.search.solver.scaling.objective
 
     @np.errstate(all="ignore")
     def run(self, seconds: float, progress: Progress | None) -> Proved:
-        # Whatever the proof, the model is written, read, and evaluated at the point.
-        overhead = 2e-5 * sum(1 + len(node.arguments) for node in self.statement.nodes)
-        budget = TimeBudget(seconds - min(overhead, seconds / 2), progress)
-        with precision(PRECISION):
-            with suppress(OutOfTime):
-                prover = Prover(self.statement, budget.spend)
-                while self._outcome not in _HOPELESS and self._attempt(prover, budget):
-                    self._take_stock()
-            x = self._best and list(self._best["values"].values())
-            certificate = certificate_of(self.statement, self._found, x or None)
-        checked = confirm(certificate, "the certificate", None)
-        if not checked["confirmed"]:
-            self._rejection = checked["reason"]
-            with precision(PRECISION):
-                certificate = certificate_of(self.statement, _NOTHING, None)
-            checked = confirm(certificate, "the certificate", None)
+        size = sum(1 + len(node.arguments) for node in self.statement.nodes)
+        overhead = min(_OVERHEAD_SECONDS * size, seconds / 2)
+        budget = TimeBudget(seconds - overhead, progress)
+        with precision(PRECISION), suppress(OutOfTime):
+            prover = Prover(self.statement, budget.spend)
+            while self._outcome not in HOPELESS and self._attempt(prover, budget):
+                self._take_stock()
+        certificate, checked = self._checked_certificate()
         self._bound = checked["bound"]
         closed = [self.judge(point) for point in self._points]
         record = ProofRecord(
@@ -107,108 +108,158 @@ class Prove:
             reason="",
             closed=any(closed),
             infeasible=checked["status"] == "infeasible",
-            obstacle=self._obstacle,
+            obstacle=self._findings.obstacle,
             boxes=checked["boxes"],
             seconds=budget.used,
         )
-        record["reason"] = self._reason(record)
+        is_bound_close = self._best is not None and self._is_within(self.tolerance)
+        record["reason"] = self._findings.reason(record, self._outcome, is_bound_close)
         return Proved(record, certificate, checked)
+
+    def _checked_certificate(self) -> tuple[ModelCertificate, ModelRecheck]:
+        """If the checker rejects the proof, the certificate claims nothing."""
+        x = list(self._best["values"].values()) if self._best else None
+        with precision(PRECISION):
+            certificate = certificate_of(self.statement, self._found, x or None)
+        checked = confirm(certificate, "the certificate", None)
+        if not checked["confirmed"]:
+            self._findings.rejection = checked["reason"]
+            certificate = certificate_of(self.statement, _NOTHING, None)
+            checked = confirm(certificate, "the certificate", None)
+        return certificate, checked
 
     def _attempt(self, prover: Prover, budget: TimeBudget) -> bool:
         """True if a better point turned up, so that all must begin again."""
         context, x = self._context(prover, budget)
-        self._structure, self._obstacle, self._ending = None, None, "time"
+        self._findings = Findings()
         try:
-            began = budget.used
-            self._keep(
-                context, Proof(math.inf, 0, [Box()]), prover.root(math.inf, 0).ranges[-1][0], began
-            )
-            # A round takes about three times as long. Several roots and the check must fit in.
-            context.rounds = min(
-                context.rounds, int(budget.left / (25 * (budget.used - began) + 1e-9))
-            )
-            began = budget.used
-            region = prover.root(context.cutoff_above_best, context.rounds)
-            context.root_seconds = budget.used - began
-            self._keep(
-                context,
-                Proof(context.cutoff_above_best, context.rounds, [Box()]),
-                region.ranges[-1][0],
-                began,
-            )
+            region = self._propagate(context)
         except Empty:
             # Every cutoff would do as a bound, and say nothing about the point.
-            self._ending = "inexact"
+            self._findings.ending = "inexact"
             if self._best is None:
-                self._found = UncheckedProof(
-                    Proof(math.inf, context.rounds, [Box()]), math.inf, "tree", 0.0
-                )
+                proof = Proof(math.inf, context.rounds, [Box()])
+                self._found = UncheckedProof(proof, math.inf, "tree", 0.0)
             return False
+        relaxation = SemidefiniteBound(context, x, region)
+        self._findings.passed_limit = relaxation.passed_limit
         if self._best:
-            self._try_convexity(context, Convexity(context, x, region))
+            self._try_convexity(context, Convexity(context, x, region), relaxation)
         if self._is_within(self.tolerance / 2):
             return False
-        tree = Tree(context, x, self._search_locally)
-        if found := tree.grow():
+        is_dense = relaxation.coupling > MAX_COUPLING
+        relaxed = relaxation.proof(spare_seconds=0.0 if is_dense else budget.left / 2)
+        self._findings.is_relaxation_solved = relaxation.is_solved
+        if relaxed:
+            self._offer(context, relaxed)
+        is_relaxed = self._found.kind == "semidefinite"
+        if self._is_within(self.tolerance / 2) or self._found.least == math.inf:
+            return False
+        if is_relaxed and is_dense:
+            return False
+        tree = Tree(context, x, self._search_locally, self._found.least if is_relaxed else None)
+        found = tree.grow()
+        if found:
             self._offer(context, found)
-        self._ending = tree.ending
+        self._findings.ending = tree.ending
         return tree.ending == "better"
 
     def _context(self, prover: Prover, budget: TimeBudget) -> tuple[Context, Vector]:
-        problem, count = self.problem, len(self.statement.variables)
-        x = np.clip(np.nan_to_num(problem.initial), problem.lower, problem.upper)
-        x = problem.vector(self._best["values"]) if self._best else x
-        unit = problem.scales(x)[:count]
+        """Also the best point, or else the initial one."""
+        problem = self.problem
+        if self._best:
+            x = problem.vector(self._best["values"])
+        else:
+            x = np.clip(np.nan_to_num(problem.initial), problem.lower, problem.upper)
+        count = len(self.statement.variables)
         context = Context(
-            prover, self._program, budget, self._cost, self._size, self.tolerance, unit, 15
+            prover,
+            self._program,
+            budget,
+            cost=self._cost,
+            cost_scale=self._size,
+            tolerance=self.tolerance,
+            variable_scales=problem.scales(x)[:count],
+            rounds=_MAX_ROUNDS,
         )
         return context, x[:count]
 
-    def _try_convexity(self, context: Context, convexity: Convexity) -> None:
+    def _propagate(self, context: Context) -> Region:
+        """The region that holds the best point, after as many rounds as the time allows."""
+        _, seconds = self._offer_first_box(context, cutoff=math.inf, rounds=0)
+        if seconds > 0:
+            affordable = int(context.budget.left / (_SECONDS_PER_ROUND * seconds))
+            context.rounds = min(context.rounds, affordable)
+        cutoff = context.cutoff_above_best
+        region, context.root_seconds = self._offer_first_box(context, cutoff, context.rounds)
+        return region
+
+    def _offer_first_box(
+        self, context: Context, cutoff: float, rounds: int
+    ) -> tuple[Region, float]:
+        """The cost's range is a bound already. Returns the region, and the seconds that it took."""
+        began = context.budget.used
+        region = context.prover.root(cutoff, rounds)
+        seconds = context.budget.used - began
+        least, _ = region.ranges[context.prover.cost]
+        self._offer(context, UncheckedProof(Proof(cutoff, rounds, [Box()]), least, "tree", seconds))
+        return region, seconds
+
+    def _try_convexity(
+        self, context: Context, convexity: Convexity, relaxation: SemidefiniteBound
+    ) -> None:
         """A quadratic form is known to be convex only once a proof has come of it."""
+        findings = self._findings
         for structure in convexity.structures():
+            # A convex quadratic Lagrangian would make the relaxation tight. For a large form, that
+            # is much quicker to rule out than to try.
+            is_large_form = structure.is_quadratic and relaxation.coupling > MAX_COUPLING
+            if is_large_form and relaxation.is_loose():
+                continue
             is_closed = False
             for found in convexity.proofs(structure):
                 if found.least >= self._cost - self.tolerance / 2 * self._size:
                     is_closed = True
-                    self._found = _NOTHING if self._found.kind == "tree" else self._found
+                    if self._found.kind == "tree":  # convexity says more, even of the same bound
+                        self._found = _NOTHING
                 if is_closed or not structure.is_quadratic:
                     self._offer(context, found)
-            if is_closed or not (structure.is_quadratic or self._structure):
-                said = structure.said.clause("is", is_proved=is_closed)
-                self._structure = _QUADRATIC if structure.is_quadratic else said
+            if is_closed and structure.is_quadratic:
+                findings.structure = _QUADRATIC
+            elif is_closed or not (structure.is_quadratic or findings.structure):
+                findings.structure = structure.said.clause("is", is_proved=is_closed)
             if is_closed:
                 return
-        if not self._structure and (obstacle := convexity.obstacle()):
+        obstacle = None if findings.structure else convexity.obstacle()
+        if obstacle:
             row, key, _ = obstacle
             owner = self.problem.given.objective if row is None else self.statement.constraints[row]
-            self._obstacle = f"{words.term(self.statement, key)} in {owner.name}"
-
-    def _keep(self, context: Context, proof: Proof, least: float, began: float) -> None:
-        self._offer(context, UncheckedProof(proof, least, "tree", context.budget.used - began))
+            findings.obstacle = f"{words.term(self.statement, key)} in {owner.name}"
 
     def _offer(self, context: Context, found: UncheckedProof) -> None:
         if found.least > self._found.least:
             self._found = found
-            context.budget.reserved = 1.15 * found.seconds
+            context.budget.reserved = _CHECK_ALLOWANCE * found.seconds
 
     def _is_within(self, gap: float) -> bool:
         return self._found.least >= self._cost - gap * self._size
 
     @precise
     def _search_locally(self, x: Vector, box: tuple[Vector, Vector], is_due: bool) -> bool:
-        solver, problem, count = self.search.solver, self.problem, len(x)
+        """See `tree.LocalSearch`."""
+        solver = self.search.solver
+        problem = self.problem
         wanted = self._cost - self.tolerance / 4 * self._size
         if not (is_due or self._program.cost(x) < wanted):
             return False
         end = solver.end(problem.lifted(x))
         if is_due and not (end.cost < wanted and end.violation <= solver.tolerance):
-            lower, upper = (
-                np.r_[box[0], problem.lower[count:]],
-                np.r_[box[1], problem.upper[count:]],
-            )
+            # The solver left the box for a known optimum, so it is held inside.
+            lower = np.r_[box[0], problem.lower[len(x) :]]
+            upper = np.r_[box[1], problem.upper[len(x) :]]
             end = solver.within(end.x, (lower, upper))
-        if not (end.cost < wanted and end.violation <= solver.tolerance * (is_due or 1e-6)):
+        allowed = solver.tolerance if is_due else _STRICTER * solver.tolerance
+        if not (end.cost < wanted and end.violation <= allowed):
             return False
         before = self._cost
         self.search.join(end.x)
@@ -225,37 +276,5 @@ class Prove:
             self.problem.sense * self._bound,
             self.tolerance,
             "A proved bound",
-            may_raise=self._ending != "inexact",
+            may_raise=self._findings.ending != "inexact",
         )
-
-    def _reason(self, record: ProofRecord) -> str:
-        boxes = f"{record['boxes']:,} boxes" if record["boxes"] > 1 else "one box"
-        if self._rejection:
-            return (
-                f"A proof was found, but our checker rejected it ({self._rejection}), so it was "
-                "dropped. The local results do not rest on it."
-            )
-        if record["infeasible"]:
-            return f"No point is feasible: enclosures over {boxes} show it."
-        if self._outcome in _HOPELESS:
-            return _HOPELESS[self._outcome]
-        if self._ending == "inexact":
-            return (
-                "With its constants taken exactly, the model has no feasible point as good as the "
-                "best one found, which therefore rests on the tolerance."
-            )
-        where = "Within the ranges that its constraints and the best objective leave"
-        said = [f"{where}, {self._structure}."] if self._structure else []
-        if self._obstacle:
-            said.append(f"No convexity was found: {self._obstacle} stands in the way.")
-        if record["kind"] == "tree":
-            said.append(f"The bound comes from branch and bound, over {boxes}.")
-        if record["closed"]:
-            return " ".join(said)
-        if self._best and self._is_within(self.tolerance):
-            said.append("The best point's objective could not be confirmed at a feasible point.")
-        elif self._ending in _ENDINGS:
-            lack = "a finite bound was proved" if self._bound is None else "the gap was closed"
-            said.append(f"{_ENDINGS[self._ending]} before {lack}.")
-            said.append("Finite, tight bounds on the variables help most.")
-        return " ".join(said)

@@ -4,7 +4,7 @@ from typing import TypedDict
 
 
 class ProofRecord(TypedDict):
-    kind: str | None  # convex, log-convex, ratio or tree; None if nothing is proved
+    kind: str | None  # convex, log-convex, ratio, semidefinite or tree; None if nothing is proved
     bound: float | None  # in the model's own sense
     gap: float | None  # of the best point
     reason: str

@@ -39,6 +39,14 @@ _BOXES_AHEAD = 3
 _CHECK_ALLOWANCE = 1.2
 _SECONDS_TO_WRITE_AND_READ_STEP = 2e-5
 
+# Beside a semidefinite bound, a tree is hopeless if one variable is multiplied with more than this
+# many. It would have to halve each of their ranges, and a certificate holds under 2¹⁸ boxes.
+MAX_COUPLING = 18
+# With fewer, it has this share of the time limit to show that it can overtake that bound. Its gain
+# from each doubling of the boxes usually falls, so expecting twice the last one is generous.
+_TRIAL_SHARE = 0.1
+_OPTIMISM = 2
+
 
 class LocalSearch(Protocol):
     def __call__(self, x: Vector, box: tuple[Vector, Vector], is_due: bool, /) -> bool:
@@ -56,9 +64,13 @@ class _Branch:
 
 
 class Tree:
-    """`ending` says why it stopped: closed, better, time, size or narrow."""
+    """`ending` says why it stopped: closed, better, time, size, narrow or behind."""
 
-    def __init__(self, context: Context, x: Vector, search_locally: LocalSearch) -> None:
+    def __init__(
+        self, context: Context, x: Vector, search_locally: LocalSearch, rival: float | None = None
+    ) -> None:
+        """`rival` is a bound in hand. The tree stops once it is clear that it will stay below."""
+        self.rival = rival
         self.context = context
         self.x = x
         self.search_locally = search_locally
@@ -76,17 +88,32 @@ class Tree:
         reserved = budget.reserved
         order = count()  # decides between equal bounds
         root = None
+        bounds = []  # before each split
         try:
             root = self._branch(None, None, is_upper=False)
             waiting = [(root.least, next(order), root)]
             while waiting and self.ending == "closed":
-                _, _, branch = heapq.heappop(waiting)
+                least, _, branch = heapq.heappop(waiting)
+                bounds.append(least)
+                if self._stays_behind(bounds):
+                    self.ending = "behind"
+                    break
                 for half in self._split(branch):
                     heapq.heappush(waiting, (half.least, next(order), half))
                 budget.reserved = max(reserved, self._check_seconds())
         except OutOfTime:
             self.ending = "time"
         return self._proof(root) if root else None
+
+    def _stays_behind(self, bounds: list[float]) -> bool:
+        budget = self.context.budget
+        if self.rival is None or self._seconds < _TRIAL_SHARE * budget.seconds:
+            return False
+        now, at_half_size = bounds[-1], bounds[(len(bounds) - 1) // 2]
+        if now == -math.inf:
+            return True
+        doublings_left = math.log2(1 + max(budget.left, 0) / self._seconds)
+        return now + _OPTIMISM * (now - at_half_size) * doublings_left < self.rival
 
     def _split(self, branch: _Branch) -> list[_Branch]:
         if branch.region and not branch.split:

@@ -7,7 +7,7 @@ from verify.nlp.proof.checker.reading import SENSES
 from verify.nlp.result import NlpResult
 from verify.nlp.search.infeasible import Infeasible
 from verify.nlp.search.unbounded import Unbounded
-from verify.nlp.views.proof import sentences
+from verify.nlp.views.proof import proved_gap, sentences
 from verify.output.tables import counted, number, percent
 from verify.verdicts import Verdict
 
@@ -47,9 +47,12 @@ def _of_best(result: NlpResult) -> str:
         return f"No start reached an optimum. {hint}".strip()
     best = result["optima"][0]
     said = f"The best point found has objective {best['objective']:.9g} and is {best['verdict']}."
+    within = proved_gap(result.get("proof"))
+    if within:
+        said = f"{within} {said}"
     if best["verdict"] == Verdict.LOCALLY_OPTIMAL:
         said += violation_caveat(best, SENSES[result["model"]["sense"]])
-        return f"{said} Nothing here shows that it is the global optimum."
+        return said if within else f"{said} Nothing here shows that it is the global optimum."
     return f"{said} {best['reason']}"
 
 

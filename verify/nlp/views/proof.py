@@ -7,6 +7,8 @@ from verify.nlp.proof.checker.reading import SENSES
 from verify.nlp.proof.record import ProofRecord
 from verify.output.tables import Block, Table, counted, number, percent
 
+_USEFUL_GAP = 0.5  # a larger one leaves the optimum open by a factor of two, and says little
+
 
 class Certified(ModelRecheck):
     """`certify` rechecks its own work, and adds how it was found."""
@@ -44,11 +46,14 @@ def blocks(record: ModelRecheck) -> Iterator[Block]:
 
 def certified_blocks(record: Certified) -> Iterator[Block]:
     proof = record["proof"]
+    within = proved_gap(proof)
     if proof["closed"]:
         gap = percent(proof["gap"])
         yield f"The global optimum is proved, to a gap of {gap}. {proof['reason']}"
     elif proof["infeasible"]:
         yield proof["reason"]
+    elif within:
+        yield f"{within} {proof['reason']}"
     else:
         left = "" if proof["gap"] is None else f", and a gap of {percent(proof['gap'])} is left"
         yield f"The global optimum is not proved{left}. {proof['reason']}"
@@ -57,6 +62,14 @@ def certified_blocks(record: Certified) -> Iterator[Block]:
 
 def csv_rows(record: ModelRecheck) -> list[dict[str, object]]:
     return [{key: value for key, value in record.items() if not isinstance(value, dict)}]
+
+
+def proved_gap(proof: ProofRecord | None) -> str | None:
+    """The sentence to lead with, if the gap is open but small enough to be a result."""
+    if not proof or proof["closed"] or proof["gap"] is None or proof["gap"] > _USEFUL_GAP:
+        return None
+    gap = percent(proof["gap"])
+    return f"It is proved that no feasible point beats the best one found by more than {gap}."
 
 
 def sentences(proof: ProofRecord, sense: str) -> str:

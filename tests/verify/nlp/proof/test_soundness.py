@@ -183,10 +183,12 @@ def accepted_steps(draw, region, points):
     places = range(len(region.nodes))
     keys = [*places, *(Log(depth, place) for place in places for depth in (1, 2))]
     keys += [term for _, term in region.monomials if len(term) > 1]
+    squares = [((place, 2.0),) for place in places]
+    keys += [*squares, ((0, 1.0), (places[-2], 1.0))]
     # A logarithm is in a form only if it is defined everywhere, and no sample can show that.
     keys = [key for key in keys if is_defined(key, points)]
     last = places[-2]
-    always = [last, Log(1, last), Log(2, last), region.monomials[last][1]]
+    always = [last, Log(1, last), Log(2, last), region.monomials[last][1], squares[last]]
     keys = [key for key in keys if key in always or draw.random() < 0.1]
     for key in keys:
         for rule in (*ESTIMATES, *FACTS):
@@ -195,7 +197,7 @@ def accepted_steps(draw, region, points):
                 is_explicit = isinstance(key, int) and (rule in FACTS or draw.random() < 0.5)
                 times = ONE
                 if is_explicit and draw.random() < 0.3:
-                    times = ((draw.choice(places), draw.choice([1.0, -1.0, 0.5])),)
+                    times = ((draw.choice(places), draw.choice([1.0, -1.0, 0.5, 2.0, -2.0])),)
                 step = Step(rule, key, side if is_explicit else None, numbers, times)
                 underestimator = Underestimator(
                     region, start := {} if is_explicit else {key: arb(side)}
@@ -307,6 +309,23 @@ def test_completing_a_square_never_raises_a_form():
                     seed
                 )
     assert taken > 100
+
+
+def test_a_strict_step_lowers_the_form_at_every_point(cases=range(300)):
+    seen = Counter()
+    for seed in cases:
+        _, prover, points = random_case(seed)
+        if not points:
+            continue
+        region = prover.root(inf, 3)
+        for place in range(len(region.nodes)):
+            for amount in (1.0, -1.0, 0.0, None):
+                underestimator = Underestimator(region, {})
+                with suppress(Rejected):
+                    underestimator.take(Step("strict", place, amount))
+                    assert not any(total(underestimator.form, v) >= 0 for v in points), seed
+                seen[underestimator.is_strict] += 1
+    assert min(seen[True], seen[False]) > 100
 
 
 def test_no_tree_of_blind_steps_cuts_off_a_point(cases=range(80)):

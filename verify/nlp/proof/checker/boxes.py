@@ -73,7 +73,7 @@ class Prover:
         least = underestimator.least()
         # The underestimator is at most what it began as: the cost, or zero.
         most = region.ranges[self.cost][1] if box.from_cost else 0.0
-        if least > most:
+        if underestimator.rules_out(least, most):
             raise Empty
         if isfinite(least) and isfinite(most):
             _, slack = intervals.add((most, most), (-least, -least))
@@ -83,13 +83,12 @@ class Prover:
 
     def proved_by(self, box: Box, underestimator: Underestimator) -> float:
         """For the search: a cost that `bound` confirms, once the box's steps are taken."""
-        if (
-            not box.steps
-        ):  # then `bound` looks at no underestimator, which may be sharper by a rounding
+        # With no steps, `bound` looks at no underestimator, which may be sharper by a rounding.
+        if not box.steps:
             return underestimator.region.ranges[self.cost][0]
         if box.from_cost:
             return underestimator.least()
-        return inf if underestimator.least() > 0 else -inf
+        return inf if underestimator.rules_out(underestimator.least(), 0.0) else -inf
 
     def least_cost(self, proof: Proof) -> float:
         """No feasible point costs less. Infinite if there is none."""

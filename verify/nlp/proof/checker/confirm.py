@@ -118,7 +118,10 @@ def _confirm_bound(claims: Claims, source: str) -> None:
     if claims.bound is not None:
         said = f"bound is {claims.bound!r}, but the proof gives only {sense * least!r}"
         require(sense * claims.bound <= least, said)
-    require(claims.kind in ("tree", None) or not is_tree, f"a tree is called {claims.kind}")
+    require(
+        claims.kind in ("tree", "semidefinite", None) or not is_tree,
+        f"a tree is called {claims.kind}",
+    )
 
 
 def _budget(source: str) -> Callable[[int], None]:

@@ -24,9 +24,9 @@ MAX_EXPONENT = 1e6
 
 Choice = TypeVar("Choice")
 
-KINDS = ("convex", "log-convex", "ratio", "tree")
+KINDS = ("convex", "log-convex", "ratio", "semidefinite", "tree")
 SENSES = {"minimize": 1.0, "maximize": -1.0}
-_RULES = (*ESTIMATES, *FACTS, "complete", "exclude")
+_RULES = (*ESTIMATES, *FACTS, "complete", "exclude", "strict")
 _ARITIES = {"constant": 0, "variable": 0, "product": 2, "pow": 1, "rel_entr": 2}
 _ARITIES |= dict.fromkeys(FUNCTIONS, 1)
 

@@ -24,6 +24,7 @@ from verify.nlp.proof.checker.forms import (
     exactly,
     is_modest,
     merged,
+    nodes_in,
     require,
 )
 from verify.nlp.proof.checker.lines import LOGARITHMS
@@ -179,10 +180,27 @@ class Region:
             add(result, weight, {_pair(a, b): factor for b, factor in second.items()})
         return result
 
+    def square(self, form: Form) -> Form:
+        """The form times itself, in half the time that `multiplied_out` takes."""
+        self.spend(len(form) ** 2 // 2)
+        result: Form = {}
+        factors = [((node, 1.0), form[node]) for node in nodes_in(form)]
+        for count, (factor, weight) in enumerate(factors):
+            node, twice = factor[0], 2 * weight
+            result[((node, 2.0),)] = weight * weight
+            for other, other_weight in factors[count + 1 :]:
+                result[factor, other] = twice * other_weight
+            if ONE in form:
+                result[node] = twice * form[ONE]
+        if ONE in form:
+            result[ONE] = form[ONE] * form[ONE]
+        return result
+
     def require_factor(self, term: Term) -> None:
         for node, exponent in term:
             is_defined = exponent > 0 or node in self.nonzero
-            require(is_defined and self.sign(node) > 0, "a factor may be negative or undefined")
+            has_sign = self.sign(node) > 0 or exponent % 2 == 0
+            require(is_defined and has_sign, "a factor may be negative or undefined")
 
 
 def _is_undefined_at_zero(node: Node) -> bool:

@@ -54,29 +54,48 @@ def statement_of(model: Model) -> Statement:
             "matrix as V @ V.H, with a variable V."
         )
     model = model_of_rows(model)
-    old, users = model.tape.nodes, {row.body: row.name for row in model.constraints}
-    users[model.objective.body] = model.objective.name
-    for place in range(len(old) - 1, -1, -1):
-        if place in users:
-            if old[place].operation == "if":
-                raise InputError(
-                    f"{users[place]}: a global proof has no rule for `if` (Expr_if). Write it with "
-                    "abs, min or max, or prove each branch as a model of its own."
-                )
-            users.update(dict.fromkeys(old[place].arguments, users[place]))
-    order = dict.fromkeys([*model.tape.variable_nodes, *sorted(users)])
-    new = {place: count for count, place in enumerate(order)}
+    nodes = model.tape.nodes
+    order = dict.fromkeys([*model.tape.variable_nodes, *_places_in_use(model)])
+    new_place = {place: count for count, place in enumerate(order)}
+    variables = [
+        Limited(variable.name, column, float(variable.lower), float(variable.upper))
+        for column, variable in enumerate(model.variables)
+    ]
+    constraints = [
+        Limited(row.name, new_place[row.body], float(row.lower), float(row.upper))
+        for row in model.constraints
+    ]
     return Statement(
-        [_plain(old[place], tuple(new[i] for i in old[place].arguments)) for place in order],
-        [Limited(v.name, j, float(v.lower), float(v.upper)) for j, v in enumerate(model.variables)],
-        [Limited(c.name, new[c.body], float(c.lower), float(c.upper)) for c in model.constraints],
-        new[model.objective.body],
+        [_renumbered(nodes[place], new_place) for place in order],
+        variables,
+        constraints,
+        new_place[model.objective.body],
         float(model.objective.sense),
     )
 
 
-def _plain(node: Node, arguments: tuple[int, ...]) -> Node:
+def _places_in_use(model: Model) -> list[int]:
+    """The nodes on which the objective or a constraint depends, in their order."""
+    nodes = model.tape.nodes
+    users = {row.body: row.name for row in model.constraints}  # a name to give in a refusal
+    users[model.objective.body] = model.objective.name
+    for place in reversed(range(len(nodes))):
+        if place not in users:
+            continue
+        if nodes[place].operation == "if":
+            raise InputError(
+                f"{users[place]}: a global proof has no rule for `if` (Expr_if). Write it with "
+                "abs, min or max, or prove each branch as a model of its own."
+            )
+        users.update(dict.fromkeys(nodes[place].arguments, users[place]))
+    return sorted(users)
+
+
+def _renumbered(node: Node, new_place: dict[int, int]) -> Node:
+    """With plain floats as its data, since the digest is taken of their text."""
     data = node.data
-    if node.operation in ("constant", "pow", "sum"):
-        data = tuple(map(float, data)) if node.operation == "sum" else float(data)
-    return Node(node.operation, arguments, data)
+    if node.operation == "sum":
+        data = tuple(map(float, data))
+    elif node.operation in ("constant", "pow"):
+        data = float(data)
+    return Node(node.operation, tuple(new_place[place] for place in node.arguments), data)

@@ -21,7 +21,6 @@ from verify.nlp.proof.checker.forms import (
     ends,
     merged,
     require,
-    scaled,
     sign_of,
     terms_in,
 )
@@ -46,6 +45,7 @@ class Underestimator:
     def __init__(self, region: Region, start: Form) -> None:
         self.region = region
         self.form = dict(start)
+        self.is_strict = False  # whether it equals what it began as at no point
 
     def take(self, step: Step) -> None:
         self.region.require_factor(step.times)
@@ -55,7 +55,9 @@ class Underestimator:
             self.region.exclude(_node(step.subject), step.numbers[0])
             return
         if step.rule == "complete":
-            weight, change = UNIT, self._complete_square(step)
+            weight, change = self._complete_square(step)
+        elif step.rule == "strict":
+            weight, change = self._negative_term(step)
         elif step.amount is None:
             weight, change = self._replace_subject(step)
         else:
@@ -89,7 +91,7 @@ class Underestimator:
         difference = add(dict(estimate), -UNIT, region.forms[place])
         return arb(amount), region.times(step.times, difference)
 
-    def _complete_square(self, step: Step) -> Form:
+    def _complete_square(self, step: Step) -> tuple[arb, Form]:
         """Takes out a·v² + v·b, where b is linear in other nodes, and gives −b²/4a for it."""
         require(step.amount is None and not step.times, "it takes no amount and no factor")
         v = _node(step.subject)
@@ -102,7 +104,17 @@ class Underestimator:
                 other, exponent = term[1] if term[0][0] == v else term[0]
                 if exponent == 1:
                     b[other] = self.form.pop(term)
-        return scaled(-1 / (4 * a), self.region.multiplied_out(b, b))
+        return -1 / (4 * a), self.region.square(b)
+
+    def _negative_term(self, step: Step) -> tuple[arb, Form]:
+        """−amount·v, for a node v that has the amount's sign and is nowhere zero."""
+        v = _node(step.subject)
+        amount = arb(step.amount or 0)
+        has_sign = sign_of(amount) * self.region.sign(v) > 0
+        require(has_sign and v in self.region.nonzero, "the node may be zero, or of the other sign")
+        require(not step.times, "it takes no factor")
+        self.is_strict = True
+        return -amount, self.region.forms[v]
 
     def least(self) -> float:
         """At most the form's least value on the region."""
@@ -116,6 +128,10 @@ class Underestimator:
                 return -inf
             total += low
         return enclose(total)[0]
+
+    def rules_out(self, least: float, most: float) -> bool:
+        """Whether, given the form's `least`, what it began as is everywhere above `most`."""
+        return least > most or (self.is_strict and least == most)
 
     def narrow(self, slack: float) -> None:
         """If the form is at most `least` + slack, no term exceeds its own least by more."""

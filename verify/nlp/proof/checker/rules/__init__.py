@@ -46,4 +46,5 @@ FACTS: dict[str, Rule] = {
     "balance": facts.balance,
     "compare": facts.compare,
     "between": facts.between,
+    "cone": facts.cone,
 }

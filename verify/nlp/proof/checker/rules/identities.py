@@ -8,6 +8,7 @@ from verify.nlp.proof.checker.forms import (
     Form,
     Key,
     Log,
+    Rejected,
     add,
     require,
     scaled,
@@ -45,9 +46,28 @@ def divide(region: Region, key: Key, side: int, numbers: Numbers) -> Form:
 
 def expand(region: Region, key: Key, side: int, numbers: Numbers) -> Form:
     """A product of two sums, or the square of one, multiplied out."""
-    node = as_node(region, key, "product", "pow")
-    require(node.operation == "product" or node.data == 2, UNFIT)
-    return region.multiplied_out(region.forms[node.arguments[0]], region.forms[node.arguments[-1]])
+    first, second = factors_of(region, key)
+    if first != second:
+        return region.multiplied_out(region.forms[first], region.forms[second])
+    if isinstance(key, int):
+        return region.square(region.forms[first])
+    operation, arguments, data = region.nodes[first]
+    if operation == "pow" and data == 0.5:  # (√a)² = a
+        return region.forms[arguments[0]]
+    base = arguments[0] if operation == "abs" else first  # |a|² = a²
+    return region.square(region.forms[base])
+
+
+def factors_of(region: Region, key: Key) -> tuple[int, int]:
+    """The two nodes of which the subject is the product. Those of a square are the same."""
+    if isinstance(key, int):
+        node = as_node(region, key, "product", "pow")
+        require(node.operation == "product" or node.data == 2, UNFIT)
+        return node.arguments[0], node.arguments[-1]
+    if isinstance(key, Log):
+        raise Rejected(UNFIT)
+    require([exponent for _, exponent in key] in ([2], [1, 1]), UNFIT)
+    return key[0][0], key[-1][0]
 
 
 def logs(region: Region, key: Key, side: int, numbers: Numbers) -> Form:
