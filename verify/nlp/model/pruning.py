@@ -18,7 +18,7 @@ def nodes_in_use(model: Model) -> set[int]:
 def pruned(model: AnyModel) -> AnyModel:
     """A node's domain counts as a constraint, so one that nothing uses must go."""
     in_use = nodes_in_use(model)
-    if len(in_use) == len(model.tape.nodes):
+    if len(in_use) == len(model.tape.nodes) and not model.tape.is_draft:
         return model
     tape = Tape()
     moved: dict[int, int] = {}

@@ -43,9 +43,13 @@ class TooLarge(Exception):
 
 
 class Tape:
-    """Nothing is simplified, so sqrt(x)² keeps its domain, and no constant is rounded again."""
+    """Nothing is simplified, so sqrt(x)² keeps its domain, and no constant is rounded again.
 
-    def __init__(self) -> None:
+    A draft holds nodes that may never be used, so its Hessian is limited only once it is pruned.
+    """
+
+    def __init__(self, *, is_draft: bool = False) -> None:
+        self.is_draft = is_draft
         self.nodes: list[Node] = []
         self.degrees: list[int] = []
         self.supports: list[frozenset[int]] = []  # the columns on which each node depends
@@ -204,7 +208,8 @@ class Tape:
             degree = max(degrees, default=CONSTANT)
         else:
             degree = NONLINEAR
-            pairs = 0 if operation in KINKED else len(supports[0]) * len(supports[-1])
+            has_hessian = operation not in KINKED and not self.is_draft
+            pairs = len(supports[0]) * len(supports[-1]) if has_hessian else 0
             self._terms += pairs
             if pairs > MAX_COUPLED**2:
                 raise TooLarge(f"{MAX_COUPLED:,} variables inside one nonlinear term")

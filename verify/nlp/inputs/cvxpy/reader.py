@@ -105,11 +105,11 @@ class _Reader:
             )
 
         in_use = nodes_in_use(assembled())
-        with self._blaming(None, "the domains"):
+        with self._blaming(None, "the problem"):
             for name, argument, implied_by in recorder.domains:
                 if implied_by not in in_use and recorder.range_of(argument)[0] < 0:
                     self._rows.add(f"domain of {name}", argument, 0.0, math.inf)
-        return pruned(assembled())
+            return pruned(assembled())
 
     def _constrain(self, constraint: Any, name: str) -> None:
         self._owner = name

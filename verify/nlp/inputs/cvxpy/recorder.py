@@ -33,7 +33,7 @@ class Domain(NamedTuple):
 
 class Recorder:
     def __init__(self) -> None:
-        self.tape = Tape()
+        self.tape = Tape(is_draft=True)
         self.variables: list[Variable] = []
         self.domains: list[Domain] = []
         self.atom = ""  # what messages call the atom that is being read
