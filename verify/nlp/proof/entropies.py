@@ -6,9 +6,9 @@ from contextlib import suppress
 
 from verify.nlp.model.intervals import Interval
 from verify.nlp.proof.affine import Affine, Cut, affine_of
-from verify.nlp.proof.checker.forms import Rejected, nodes_in
+from verify.nlp.proof.checker.forms import Rejected
 from verify.nlp.proof.checker.region import Region
-from verify.nlp.proof.checker.rules import ESTIMATES
+from verify.nlp.proof.checker.rules.entropies import vertices
 
 # Where x or y is zero there is no tangent. One along a ray this steep is within its tolerance.
 _STEEPEST_RAY = 1e9
@@ -24,22 +24,15 @@ def ratio_at(x: float, y: float) -> float:
 
 
 class Entropy:
-    """The node at `place`. `region` is the root's, so what holds there holds in every box."""
+    """The node at `place`. `region` is the root's."""
 
     def __init__(self, region: Region, place: int) -> None:
         self._region = region
         self._place = place
         self._x, self._y = region.nodes[place].arguments
-        self._wedges: list[Cut] = []
-        # In x·ln(x/(x + p)), the two weights of a shared term give the largest ratio.
-        above, below = region.forms[self._x], region.forms[self._y]
-        for term in [term for term in nodes_in(above) if term in below][:1]:
-            with suppress(Rejected):
-                self._wedges.append(self._cut("wedge", region, float(above[term] / below[term])))
 
     def first(self, ranges: list[Interval], centre: Sequence[float]) -> Iterator[Cut]:
         yield self.tangent(centre)
-        yield from self._wedges
         (x_low, x_high), (y_low, y_high) = ranges[self._x], ranges[self._y]
         x_low = max(x_low, 0.0)
         if not (x_high < math.inf and 0 < y_low <= y_high < math.inf):
@@ -51,16 +44,13 @@ class Entropy:
             along_x = _slope(_value(x_high, y) - _value(x_low, y), x_high - x_low)
             along_y = _slope(_value(x, y_high) - _value(x, y_low), y_high - y_low)
             with suppress(Rejected):
-                yield self._cut("vertices", box, along_x, along_y)
+                plane = vertices(box, self._place, -1, (along_x, along_y))
+                yield Cut("vertices", self._place, -1, (along_x, along_y), affine_of(plane))
 
     def tangent(self, values: Sequence[float]) -> Cut:
         t = ratio_at(values[self._x], values[self._y])
         plane = Affine(0.0, ((self._x, math.log(t) + 1), (self._y, -t)))
         return Cut("ray", self._place, 1, (t,), plane)
-
-    def _cut(self, rule: str, region: Region, *numbers: float) -> Cut:
-        estimate = ESTIMATES[rule](region, self._place, -1, numbers)
-        return Cut(rule, self._place, -1, numbers, affine_of(estimate))
 
 
 def _value(x: float, y: float) -> float:

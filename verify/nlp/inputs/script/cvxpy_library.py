@@ -45,7 +45,8 @@ class Cvxpy:
         return bool(pyomo and any(isinstance(item, pyomo.BlockData) for item in namespace.values()))
 
     def read(self, model: Any) -> Model:
-        return from_cvxpy(model, self._origins)
+        with keeping_real_parts():  # as when it was built
+            return from_cvxpy(model, self._origins)
 
     @contextmanager
     def _building(self) -> Iterator[None]:

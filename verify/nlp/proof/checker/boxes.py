@@ -10,6 +10,7 @@ from verify.nlp.model.ranges import backward, forward, propagate
 from verify.nlp.model.tape import Node
 from verify.nlp.proof.checker.forms import Rejected, linear_forms, require
 from verify.nlp.proof.checker.region import Region
+from verify.nlp.proof.checker.rules.entropies import is_never_positive
 from verify.nlp.proof.checker.statement import Statement
 from verify.nlp.proof.checker.underestimator import Step, Underestimator
 
@@ -44,6 +45,13 @@ class Prover:
         limits = {self.cost: (-inf, cutoff)}
         for _, place, lower, upper in (*self.statement.variables, *self.statement.constraints):
             limits[place] = meet(limits.get(place, EVERYTHING), (lower, upper))
+        self.spend(self.size * (1 + rounds))
+        region = self._region(propagate(self.nodes, limits, rounds))
+        nonpositive = [place for place in range(self.cost) if is_never_positive(region, place)]
+        if not nonpositive:
+            return region
+        for place in nonpositive:
+            limits[place] = meet(region.ranges[place], (-inf, 0.0))
         self.spend(self.size * (1 + rounds))
         return self._region(propagate(self.nodes, limits, rounds))
 

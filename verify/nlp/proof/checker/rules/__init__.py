@@ -28,7 +28,6 @@ ESTIMATES: dict[str, Rule] = {
     "difference": estimates.difference,
     "quotient": estimates.quotient,
     "ray": entropies.ray,
-    "wedge": entropies.wedge,
     "vertices": entropies.vertices,
     "factor": identities.factor,
     "spread": identities.spread,

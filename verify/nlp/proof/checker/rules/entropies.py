@@ -2,7 +2,7 @@
 
 from flint import arb
 
-from verify.nlp.proof.checker.forms import ONE, ZERO, Form, Key, add, require, scaled
+from verify.nlp.proof.checker.forms import ONE, UNIT, ZERO, Form, Key, add, require, scaled
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.rules.arguments import (
     UNFIT,
@@ -22,15 +22,16 @@ def ray(region: Region, key: Key, side: int, numbers: Numbers) -> Form:
     return add(scaled(t.log() + 1, region.forms[x]), -t, region.forms[y])
 
 
-def wedge(region: Region, key: Key, side: int, numbers: Numbers) -> Form:
-    """f ≤ x·ln t, if x ≤ t·y on the whole region."""
-    x, y = as_node(region, key, "rel_entr").arguments
-    t = positive_point(numbers)
-    excess = add(dict(region.forms[x]), -t, region.forms[y])
-    region.spend(len(excess))
-    nonzero = {term: weight for term, weight in excess.items() if not weight.is_zero()}
-    require(side < 0 and region.range_of_form(nonzero)[1] <= 0, "the ratio may be larger")
-    return scaled(t.log(), region.forms[x])
+def is_never_positive(region: Region, place: int) -> bool:
+    """f ≤ 0 where x ≤ y, as in x·ln(x/(x + p)). The ranges of x and y alone cannot show that."""
+    operation, arguments, _ = region.nodes[place]
+    if operation != "rel_entr":
+        return False
+    x, y = (region.forms[argument] for argument in arguments)
+    region.spend(len(x) + len(y))
+    excess = add(dict(x), -UNIT, y)
+    nonzero = {key: weight for key, weight in excess.items() if not weight.is_zero()}
+    return region.range_of_form(nonzero)[1] <= 0
 
 
 def vertices(region: Region, key: Key, side: int, numbers: Numbers) -> Form:
