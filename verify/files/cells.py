@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from verify.errors import InputError
 from verify.files import units
+from verify.files.complex_numbers import parse_complex
 from verify.files.text import Parsed
 
 MAX_CELLS = 1_000_000  # each becomes a Python object, so this bounds the memory and the time
@@ -71,6 +72,11 @@ def is_missing(cell: object) -> bool:
 def is_number(cell: object) -> bool:
     """Whether the cell holds a number, with or without a unit."""
     return units.is_quantity(cell) if isinstance(cell, str) else type(cell) in (int, float)
+
+
+def is_value(cell: object) -> bool:
+    """Whether the cell holds a number, real or complex."""
+    return is_number(cell) or parse_complex(cell) is not None
 
 
 def decimal_mark(cells: Iterable[Parsed], delimiter: str) -> str:

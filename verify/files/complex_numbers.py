@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Mapping
+from numbers import Real
 
+from verify.files.text import Parsed
 from verify.files.units import tidy
 
 # The names under which an object gives the real part and the imaginary part.
@@ -37,4 +39,25 @@ def complex_parts(value: object) -> tuple[object, object] | None:
         for real, imaginary in _PART_NAMES:
             if real in parts and imaginary in parts:
                 return parts[real], parts[imaginary]
+    return None
+
+
+def with_complex(value: Parsed) -> Parsed:
+    """The value or the nested lists, with each spelling of a complex number made a `complex`."""
+    if isinstance(value, list | tuple):
+        return [with_complex(item) for item in value]
+    if parts := complex_parts(value):
+        joined = _joined(*parts)
+        return value if joined is None else joined
+    number = parse_complex(value)
+    return value if number is None else number
+
+
+def _joined(real: Parsed, imaginary: Parsed) -> Parsed:
+    """None unless the parts are real numbers, or lists of them of one shape."""
+    if isinstance(real, list) and isinstance(imaginary, list) and len(real) == len(imaginary):
+        items = list(map(_joined, real, imaginary))
+        return None if None in items else items
+    if all(isinstance(part, Real) and not isinstance(part, bool) for part in (real, imaginary)):
+        return complex(real, imaginary)
     return None

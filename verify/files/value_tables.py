@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 from verify.errors import InputError
 from verify.files import units
-from verify.files.cells import Line, decimal_mark, is_missing, is_number
+from verify.files.cells import Line, decimal_mark, is_missing, is_value
+from verify.files.complex_numbers import complex_parts, parse_complex
 from verify.files.sheets import Reading, Sheet, under_header
 from verify.files.text import Parsed
 
@@ -26,6 +27,8 @@ _VALUE = re.compile(r"values?|val|level|solution|result|optimum|optimal(?:[ _]va
 _INDEX = re.compile(r"(?:index|idx|level|dim)[ _]?\d*|(?:device|user|node)(?:[ _]?(?:name|id))?|id")
 _BOUND = re.compile(r"(lower|upper|[lu]b\b).*")
 _LIST = re.compile(r"(?:array\()?\[([^][]*)]\)?")
+# NumPy writes np.float64(1.5) in a list, and aligns the parts of a complex number, as in 1. +2.j.
+_LIST_PADDING = re.compile(r"np\.(?:float|complex)\d+|[()]|(?<=[\d.]) +(?=[+-][\d.e+-]+j)")
 
 
 class Column(list[Parsed]):
@@ -39,6 +42,11 @@ class Column(list[Parsed]):
     def is_label(self) -> bool:
         """Whether this is itself a column that labels the rows."""
         return [_label(value) for value in self] in self.labels
+
+    def parts(self) -> tuple[object, object] | None:
+        """The two values, if the table labels them as a real and an imaginary part."""
+        found = (complex_parts(dict(zip(labels, self, strict=False))) for labels in self.labels)
+        return next(filter(None, found), None)
 
     def single(self) -> Parsed:
         """A table gives one value once, or repeats it in every row. Else this is the column."""
@@ -63,13 +71,13 @@ def _without_titles(lines: list[Line]) -> list[Line]:
     """No remarks and no titles above the table. NumPy writes the header itself as a remark."""
     start = next((at for at, line in enumerate(lines) if not line.is_marked), len(lines))
     kept = [line for line in lines if not line.is_marked]
-    if start and kept and all(is_number(cell) or is_missing(cell) for cell in kept[0].cells):
+    if start and kept and all(is_value(cell) or is_missing(cell) for cell in kept[0].cells):
         first, *rest = (header := lines[start - 1]).cells
         return [header._replace(cells=[str(first).lstrip("#%/ "), *rest]), *kept]
     wide = next((at for at, line in enumerate(kept) if len(line.filled) > 1), 0)
     titles = [line for line in kept[:wide] if line.cells[0] != ""]
     below_text = bool(titles) and isinstance(kept[wide].filled[0], str)
-    is_header = below_text and any(not is_number(cell) for cell in kept[wide].filled)
+    is_header = below_text and any(not is_value(cell) for cell in kept[wide].filled)
     return kept[len(titles) :] if is_header else kept
 
 
@@ -85,7 +93,7 @@ class _Cells:
         cell = line.cells[at] if at < len(line.cells) else ""
         look = line.look(at)
         if isinstance(cell, str) and (listed := _LIST.fullmatch(cell)):
-            items = re.split(r"[,;\s]+", re.sub(r"np\.float\d+\(|\)", "", listed[1]).strip())
+            items = re.split(r"[,;\s]+", _LIST_PADDING.sub("", listed[1]).strip())
             return [self._value(item, ".", unit, line) for item in items if item]
         if units.is_unit(look.unit):
             cell = cell / 1000**look.thousands
@@ -95,7 +103,9 @@ class _Cells:
     def _value(self, cell: object, mark: str, unit: str, line: Line) -> Parsed:
         if is_missing(cell):
             return None
-        if not is_number(cell):
+        if (number := parse_complex(cell)) is not None:
+            return number
+        if not is_value(cell):
             return cell
         try:
             text = units.restate(cell, mark, unit)
@@ -125,7 +135,7 @@ def _by_columns(sheet: Sheet) -> Pairs:
     (header, *rows) = sheet.lines
     cells = _Cells(sheet)
     column_units = [""] * len(header.cells)
-    if rows and not any(map(is_number, rows[0].cells)):
+    if rows and not any(map(is_value, rows[0].cells)):
         written = [str(cell).strip("()[]-–") for cell in rows[0].cells]
         if any(written) and all(units.is_unit(unit) for unit in written[1:] if unit):
             column_units = [unit if units.is_unit(unit) else "" for unit in written]
@@ -196,7 +206,7 @@ def _is_header(row: list[Parsed]) -> bool:
 def _roles(header: list[Parsed], lines: list[Line]) -> _Roles | None:
     """None if no column can hold the names."""
     width = min((len(line.cells) for line in lines), default=0)
-    texts = [at for at in range(width) if not any(is_number(line.cells[at]) for line in lines)]
+    texts = [at for at in range(width) if not any(is_value(line.cells[at]) for line in lines)]
     if not texts:
         return None
     titles = [str(title).lower() for title in header]

@@ -7,6 +7,7 @@ import numpy as np
 
 from verify.errors import InputError
 from verify.files.cells import is_number
+from verify.files.complex_numbers import with_complex
 from verify.files.text import quoted, warn
 from verify.files.value_tables import Column
 from verify.files.variables import listing
@@ -84,7 +85,7 @@ def _is_text(cell: object) -> bool:
 
 def _numbers(values: Any, where: str) -> Any:
     try:
-        return np.array(values, dtype=float).squeeze()
+        table = np.array(with_complex(values), dtype=complex).squeeze()
     except (TypeError, ValueError):
         cells = values if isinstance(values, list) else []
         odd = next((cell for cell in cells if isinstance(cell, str)), values)
@@ -92,6 +93,8 @@ def _numbers(values: Any, where: str) -> Any:
             f"{where}: is no regular table of numbers, at {quoted(odd)}. "
             "Give every iterate the same entries, as plain numbers."
         ) from None
+    is_real = (table.imag == 0) | np.isnan(table.real)
+    return table.real if is_real.all() else table
 
 
 def _readings(table: Any, shape: tuple[int, ...], where: str) -> _Readings:

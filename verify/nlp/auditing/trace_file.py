@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from verify.errors import InputError
-from verify.files.cells import is_number
+from verify.files.cells import is_value
+from verify.files.complex_numbers import parse_complex
 from verify.files.text import decode, parse_mapping, quoted, read_bytes, warn
 from verify.files.variables import (
     TableWorkspace,
@@ -19,8 +20,8 @@ from verify.files.variables import (
     listing,
     read_variables,
 )
-from verify.nlp.auditing.layout import Layout
 from verify.nlp.auditing.trace_arrays import MOST_NAMED, Iterates, Series, iterates_of
+from verify.nlp.inputs.entries import free_shapes
 from verify.nlp.inputs.names import Names
 from verify.nlp.inputs.point import point_vector
 from verify.nlp.model.model import Model
@@ -56,7 +57,7 @@ def _content(path: Path) -> object:
         text = decode(read_bytes(path), path).strip()
         if text.startswith("["):  # a list of points, where other files hold a mapping
             return parse_mapping(f'{{"iterates": {text}}}'.encode(), path, finite=False)
-    return read_variables(path)
+    return read_variables(path, keep_complex=True)
 
 
 def _is_list_of_points(item: object) -> bool:
@@ -74,7 +75,7 @@ def _iterates(model: Model, names: Names, content: Any, source: str) -> Iterates
         raise InputError(
             f'{source}: write {{"x": [first iterate, second, ...]}}, or a list of points.'
         )
-    variables = list(Layout(model).free_places)
+    variables = list(free_shapes(model))
     if isinstance(content, TableWorkspace) and (numbers := _untitled(content)) is not None:
         if len(variables) > 1:
             raise InputError(
@@ -112,10 +113,16 @@ def _holds_a_trace(model: Model, names: Names, item: Any) -> bool:
 def _untitled(table: TableWorkspace) -> Any:
     """A table of nothing but numbers, as MATLAB's writematrix and NumPy's savetxt give."""
     for _, columns in table.found:
-        if isinstance(columns, list) and columns and all(is_number(top) for top, _ in columns):
+        if isinstance(columns, list) and columns and all(is_value(top) for top, _ in columns):
             with suppress(TypeError, ValueError):
-                return np.array([[top.replace(",", "."), *rest] for top, rest in columns], float)
+                cells = [[_title_as_number(top), *rest] for top, rest in columns]
+                return np.array(cells, complex)
     return None
+
+
+def _title_as_number(title: str) -> complex:
+    number = parse_complex(title)
+    return float(title.replace(",", ".")) if number is None else number
 
 
 def _with_histories(content: Mapping[Any, Any], names: Names) -> Mapping[Any, Any]:
@@ -137,9 +144,8 @@ def _series(model: Model, names: Names, content: Any) -> dict[str, Series]:
         content.keys()
         - entries_as_arrays(placeholders, lambda name, _: name in model.arrays).keys()
     )
-    shapes = {name: array.shape or (len(array.entries),) for name, array in model.arrays.items()}
     return {
-        key: Series(value, tuple(n for n in shapes.get(key, ()) if n != 1))
+        key: Series(value, tuple(n for n in names.shape(str(key)) if n != 1))
         for key, value in content.items()
         if str(key) in names or key in numbered
     }
@@ -147,6 +153,6 @@ def _series(model: Model, names: Names, content: Any) -> dict[str, Series]:
 
 def _is_blank(iterate: Mapping[str, Any]) -> bool:
     try:
-        return all(np.isnan(np.array(value, dtype=float)).all() for value in iterate.values())
+        return all(np.isnan(np.array(value, dtype=complex)).all() for value in iterate.values())
     except (TypeError, ValueError):
         return False

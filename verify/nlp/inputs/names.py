@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from verify.errors import InputError
+from verify.files.complex_numbers import complex_parts
 from verify.files.text import quoted, warn
 from verify.files.value_tables import Column
 from verify.files.variables import (
@@ -22,6 +23,7 @@ from verify.files.variables import (
     split_entry,
 )
 from verify.nlp.inputs.ampl.labels import GuessedArray
+from verify.nlp.inputs.entries import arrays_as_given
 from verify.nlp.model.model import Array, Model
 
 Entries = Iterator[tuple[str, Any]]  # a variable's name in the model, and what is given for it
@@ -38,10 +40,16 @@ def _plain(name: str) -> str:
 class Names:
     def __init__(self, model: Model, source: str) -> None:
         self._source = source
-        self._arrays = model.arrays
+        arrays = arrays_as_given(model)
+        # A complex scalar is an array to the model, and one value to its user.
+        self._arrays = {name: array for name, array in arrays.items() if array.shape != ()}
         self.unknown: dict[str, Any] = {}  # what `entries` has passed over
         variables = [*model.variables, *(eliminated.variable for eliminated in model.eliminated)]
-        self._exact = dict.fromkeys([*(variable.name for variable in variables), *model.arrays])
+        # The variables that each of the model's own names stands for.
+        self._own: dict[str, tuple[str | None, ...]] = {v.name: (v.name,) for v in variables}
+        self._own |= {name: (*a.entries, *a.imaginary) for name, a in model.arrays.items()}
+        entries = [entry for array in arrays.values() for entry in array.entries if entry]
+        self._exact = dict.fromkeys([*self._own, *arrays, *entries])
         self._blocks = {
             name[: dot.start()] for name in self._exact for dot in re.finditer(r"\.", name)
         }
@@ -58,6 +66,11 @@ class Names:
     def is_part(self, name: str) -> bool:
         """Whether this is a variable, or a block that holds one."""
         return name in self or name in self._blocks
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        """Of the array of this name, or () for anything else."""
+        array = self._arrays.get(self._find(name) or "")
+        return (array.shape or (len(array.entries),)) if array else ()
 
     def best_reading(self, content: Mapping[Any, Any]) -> Mapping[Any, Any]:
         """Of a table, the reading that names the model's variables, in any case of letters."""
@@ -105,7 +118,9 @@ class Names:
 
     def absent(self, given: Container[str]) -> list[str]:
         return [
-            name for name in self._exact if not any(each in given for each in self._members(name))
+            name
+            for name, members in self._own.items()
+            if not any(each and each in given for each in members)
         ]
 
     def entries(self, point: Mapping[Any, Any], prefix: str = "") -> Entries:
@@ -123,6 +138,8 @@ class Names:
                 yield from self._within(name, entry)
             elif entry is None or entry == []:
                 continue
+            elif f"{found}.im" in self._exact and (parts := _parts_of(entry)):
+                yield from self.entries({f"{found}.re": parts[0], f"{found}.im": parts[1]})
             elif found not in self._arrays:
                 yield found, single(entry)
             elif isinstance(entry, Mapping):
@@ -192,6 +209,10 @@ class Names:
             )
         pairs = zip(members, table.ravel(), strict=True)
         yield from ((member, value) for member, value in pairs if member is not None)
+
+
+def _parts_of(entry: Any) -> tuple[object, object] | None:
+    return entry.parts() if isinstance(entry, Column) else complex_parts(entry)
 
 
 def _indices(array: Array) -> list[object]:

@@ -3,19 +3,21 @@
 import math
 import os
 from collections.abc import Mapping
-from numbers import Real
+from numbers import Complex
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from verify.errors import InputError
+from verify.files.complex_numbers import with_complex
 from verify.files.text import quoted, warn
 from verify.files.variables import Workspace, listing, read_variables, without_labels
+from verify.nlp.inputs.entries import split_entries
 from verify.nlp.inputs.names import Names, closest
 from verify.nlp.inputs.sol import read_sol
 from verify.nlp.model.constants import ConstantViolation, outside_bounds
-from verify.nlp.model.model import ROUNDING, Eliminated, Model
+from verify.nlp.model.model import ROUNDING, Model
 from verify.vector import Vector
 
 _MOST_NAMED = 5  # missing variables in a message
@@ -33,19 +35,24 @@ def point_vector(
     if isinstance(point, str | os.PathLike):
         source = os.fspath(point)
         path = Path(point)
-        point = read_sol(path, model) if path.suffix.lower() == ".sol" else read_variables(path)
+        is_sol = path.suffix.lower() == ".sol"
+        point = read_sol(path, model) if is_sol else read_variables(path, keep_complex=True)
     if not isinstance(point, Mapping):
         raise InputError(f'{source}: is no mapping. Write {{"x[1]": 1.0, "y": 2.5}}.')
     names = Names(model, source)
     eliminated = {each.variable.name: each for each in model.eliminated}
     point = _unwrapped(names.best_reading(point), names, source)
-    given: dict[str, float] = {}
+    entries: dict[str, complex] = {}
     for name, entry in names.entries(point):
         if entry is None:  # as Pyomo leaves the variables that a model does not use
             continue
-        if name in given:
+        if name in entries:
             raise InputError(f"{source}, {name}: is given twice. Keep one.")
-        given[name] = _number(entry, eliminated.get(name), f"{source}, {name}")
+        entries[name] = _number(entry, f"{source}, {name}")
+    given = split_entries(model, entries, source)
+    for name, value in given.items():
+        if name in eliminated and eliminated[name].is_fixed:
+            _check_fixed(value, eliminated[name].variable.initial, f"{source}, {name}")
     if missing := [variable.name for variable in model.variables if variable.name not in given]:
         raise _incomplete(missing, names, source)
     # An unused or fixed variable is checked too, so a slip in its name must not hide it.
@@ -66,10 +73,7 @@ def _incomplete(missing: list[str], names: Names, source: str) -> InputError:
     named = ", ".join(missing[:_MOST_NAMED])
     if len(missing) > _MOST_NAMED:
         named += f" and {len(missing) - _MOST_NAMED:,} more"
-    message = (
-        f"{source}: has no value for {named}. Give every free variable that the model uses, "
-        "as real numbers."
-    )
+    message = f"{source}: has no value for {named}. Give every free variable that the model uses."
     if names.unknown:
         message += f" It holds {listing(names.unknown)}, which the model does not have."
     return InputError(message)
@@ -104,20 +108,20 @@ def _unwrapped(point: Mapping[Any, Any], names: Names, source: str) -> Mapping[A
     return point
 
 
-def _number(entry: Any, eliminated: Eliminated | None, where: str) -> float:
-    if (
-        isinstance(entry, bool)
-        or not isinstance(entry, Real)
-        or not -_LARGEST <= cast(float, entry) <= _LARGEST
-    ):
+def _number(entry: Any, where: str) -> complex:
+    number = entry if isinstance(entry, float) else with_complex(entry)
+    is_number = isinstance(number, Complex) and not isinstance(number, bool)
+    if not (is_number and abs(number.real) <= _LARGEST and abs(number.imag) <= _LARGEST):
         raise InputError(
-            f"{where}: {quoted(entry)} will not do. "
-            "Give a finite number, without quotes and with a decimal point."
+            f"{where}: {quoted(entry)} will not do. Give a finite number, without quotes and with "
+            'a decimal point. In JSON, a complex one is "1+2j" or {"re": 1, "im": 2}.'
         )
-    fixed_at = eliminated.variable.initial if eliminated and eliminated.is_fixed else math.nan
-    if not math.isnan(fixed_at) and not math.isclose(entry, fixed_at, rel_tol=ROUNDING, abs_tol=0):
+    return complex(number)
+
+
+def _check_fixed(value: float, fixed_at: float, where: str) -> None:
+    if not math.isnan(fixed_at) and not math.isclose(value, fixed_at, rel_tol=ROUNDING, abs_tol=0):
         raise InputError(
-            f"{where}: is {entry}, but the model fixes it at {fixed_at:.15g}. "
+            f"{where}: is {value:.15g}, but the model fixes it at {fixed_at:.15g}. "
             "Leave it out, or unfix it in the model."
         )
-    return float(entry)

@@ -7,6 +7,7 @@ from verify.nlp.local.record import BetterPoint, JudgedPoint, Values, is_optimal
 from verify.nlp.result import NlpResult
 from verify.nlp.search.optima import Unseen
 from verify.nlp.views.conclusion import conclusion
+from verify.nlp.views.values import value_tables
 from verify.output.tables import Block, Table, counted, number, percent
 from verify.verdicts import Verdict
 
@@ -23,7 +24,7 @@ def blocks(result: NlpResult) -> Iterator[Block]:
         rows = [[status, str(count)] for status, count in lost.most_common()]
         yield Table("Starts that reached no optimum", ["IPOPT's status", "starts"], "lr", rows)
     if model["variables"] and (columns := _columns(result)):
-        yield _values(columns)
+        yield from value_tables(columns)
     if point:
         yield from _evidence(point)
     is_settled = bool(optima) and optima[0]["verdict"] == Verdict.GLOBALLY_OPTIMAL
@@ -95,14 +96,6 @@ def _doubts(optima: list[JudgedPoint]) -> Iterator[str]:
             f"Entry {', '.join(level)}: its starts ended at different points with one objective, "
             "none of them shown to be isolated. They probably lie on a continuum, and one is given."
         )
-
-
-def _values(columns: dict[str, Values]) -> Table:
-    names = next(iter(columns.values()))
-    rows = [[name, *(number(c[name], ".7g") for c in columns.values())] for name in names]
-    return Table("Values", ["variable", *columns], "l" + "r" * len(columns), rows).shortened(
-        _MOST_ROWS
-    )
 
 
 def _evidence(point: JudgedPoint) -> Iterator[Block]:
