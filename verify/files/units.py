@@ -14,10 +14,14 @@ from verify.files.text import Parsed, quoted
 
 # Decimal arithmetic makes "28.1 kbit" the very float that 28100 is. Overflow gives infinity.
 _EXACT = Context(prec=34, traps=[])
-_POWERS = dict(zip("afpnμumckMGT", (-18, -15, -12, -9, -6, -6, -3, -2, 3, 6, 9, 12), strict=True))
+_POWERS = {
+    "a": -18, "f": -15, "p": -12, "n": -9, "μ": -6, "u": -6, "m": -3, "c": -2,
+    "k": 3, "M": 6, "G": 9, "T": 12,
+}  # fmt: skip
 
 
 def _prefixed(bases: str, prefixes: str, factor: int = 1) -> dict[str, Decimal]:
+    """The size of each spelling in `bases`, alone and with each letter of `prefixes`."""
     powers = {"": 0} | {prefix: _POWERS[prefix] for prefix in prefixes}
     return {
         prefix + base: Decimal(factor).scaleb(power)
@@ -34,6 +38,7 @@ _DATA |= {
     "MiB": Decimal(2**23),
 }
 _RATES = {name + per: size for name, size in _DATA.items() for per in ("/s", "/sec", "ps")}
+# For each SI unit, the size of every unit in which it may be written.
 _SCALES: dict[str, dict[str, Decimal]] = {
     "": {"%": Decimal("0.01")},
     "ratio": _prefixed("linear lin W/W", ""),
@@ -50,6 +55,7 @@ _SCALES: dict[str, dict[str, Decimal]] = {
 }
 # Each decibel unit with its reference level, in dB over the SI unit.
 _DECIBELS = {"ratio": {"dB": 0}, "W": {"dBm": -30, "dBW": 0}, "W/Hz": {"dBm/Hz": -30, "dBW/Hz": 0}}
+# What a message suggests for each SI unit.
 _USUAL = {
     "": "a bare number",
     "ratio": "dB, or a bare number for the linear ratio",
@@ -65,14 +71,20 @@ _USUAL = {
 
 _DASHES = str.maketrans("−–‐", "---", "\u200b\ufeff")
 _QUANTITY = re.compile(
-    r"(?P<sign>[+-]?) ?(?P<digits>[.,]?\d(?:[\d.,]|[ _'’](?=\d{3}(?!\d)))*+)"
-    r"(?:(?:[eE]| ?[x×*·] ?10(?:\^|\*\*))(?P<exponent>[+-]?\d{1,4}))?"
-    r"(?: ?/ ?(?P<divisor>[1-9]\d{0,15}))? ?(?P<unit>(?:[^\W\d_]|%).*)?"
+    r"(?P<sign>[+-]?) ?"
+    r"(?P<digits>[.,]?\d(?:[\d.,]|[ _'’](?=\d{3}(?!\d)))*+)"  # 2.5, 0,25 or 1 000 000
+    r"(?:(?:[eE]| ?[x×*·] ?10(?:\^|\*\*))(?P<exponent>[+-]?\d{1,4}))?"  # e-3 or ×10^-3
+    r"(?: ?/ ?(?P<divisor>[1-9]\d{0,15}))?"  # the /3 of 1/3
+    r" ?(?P<unit>(?:[^\W\d_]|%).*)?"  # whatever begins with a letter or %
 )
+_LONGEST_COMPLEX = 100  # characters that `_COMPLEX` sees, since it is slow on a very long cell
 _REAL = r"[\d.,]+(?:e[+-]?\d+)?"
 _IMAGINARY = rf"(?:{_REAL}\*?(?:[ij]|im)|[ij]\*?{_REAL})"
 _COMPLEX = re.compile(rf"\(?[+-]?(?:{_REAL}[+-]{{1,2}})?{_IMAGINARY}\)?", re.IGNORECASE)
+# In 1.234 and 1,234, the mark may part decimals or thousands.
 _EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_UNGROUPED = re.compile(r"\d*[.,]?\d*")
+# One mark between all the thousands, and perhaps another before the decimals: 1,234,567.8.
 _GROUPED = re.compile(r"[1-9]\d{0,2}([., _'’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 
 
@@ -112,22 +124,23 @@ def split_quantity(text: str, decimal_mark: str = ".") -> tuple[Decimal, str]:
             "recalculate the workbook in a spreadsheet program and save it."
         )
     match = _match(text)
-    if not match and _COMPLEX.fullmatch(tidy(text[:100]).replace(" ", "")):
+    if not match and _COMPLEX.fullmatch(tidy(text[:_LONGEST_COMPLEX]).replace(" ", "")):
         raise _not_real(text)
-    digits, mark = (match["digits"], _evident_mark(match)) if match else ("", None)
+    if not match or not any(form.fullmatch(match["digits"]) for form in (_UNGROUPED, _GROUPED)):
+        raise ValueError(f"{quoted(text)} is not a finite number. Write one like 2.5 or 1e-3.")
+    digits = match["digits"]
+    mark = _evident_mark(match)
     if mark == "":
-        mark = digits[-4]
+        mark = digits[-4]  # three digits follow it
         if mark != decimal_mark:
             raise ValueError(
                 f"{quoted(text)} is ambiguous: {mark!r} may mark thousands or decimals. "
                 f"Write {digits.replace(mark, '')} or {digits}0."
             )
-    if not match or not (re.fullmatch(r"\d*[.,]?\d*", digits) or _GROUPED.fullmatch(digits)):
-        raise ValueError(f"{quoted(text)} is not a finite number. Write one like 2.5 or 1e-3.")
     whole, _, fraction = digits.partition(mark) if mark else (digits, "", "")
     whole = re.sub(r"\D", "", whole)
-    plain = f"{match['sign']}{whole}.{fraction}e{match['exponent'] or 0}"
-    return _EXACT.divide(Decimal(plain), int(match["divisor"] or 1)), match["unit"] or ""
+    number = Decimal(f"{match['sign']}{whole}.{fraction}e{match['exponent'] or 0}")
+    return _EXACT.divide(number, int(match["divisor"] or 1)), match["unit"] or ""
 
 
 def _not_real(value: complex | str) -> ValueError:
@@ -144,6 +157,7 @@ def restate(cell: object, decimal_mark: str, implied_unit: str) -> str:
     else:
         number = Decimal(repr(to_si(cell, "")))
         written = ""
+    # A fourth decimal shows that the point of 1.234 does not part thousands.
     padding = "0" if _EITHER_MARK.fullmatch(str(number).lstrip("-")) else ""
     return f"{number}{padding} {written or implied_unit}".strip()
 
@@ -172,7 +186,9 @@ def decimal_mark_of(text: str) -> str | None:
 
 def _match(text: str) -> re.Match[str] | None:
     text = tidy(text)
-    return _QUANTITY.fullmatch(f"1×{text}" if text.startswith(("10^", "10**")) else text)
+    if text.startswith(("10^", "10**")):
+        text = f"1×{text}"
+    return _QUANTITY.fullmatch(text)
 
 
 def _evident_mark(match: re.Match[str]) -> str | None:

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, iterparse
 
 from openpyxl.reader.excel import ExcelReader
@@ -28,12 +29,22 @@ from verify.files.text import Parsed
 
 _FIRST_CUSTOM_FORMAT = 164  # lower numbers are Excel's built-in formats
 _TRUE = ("1", "true")
+# Of a number format: "text", [a colour or condition], an escape, an exponent, or one sign.
 _FORMAT_PART = re.compile(r'"[^"]*"|\[[^]]*]|[\\_*].|General|[eE][+-]|.', re.IGNORECASE)
+# As in [>=1000], which says to what numbers a section of a format applies.
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *(-?[\d.]+(?:[eE][+-]?\d+)?)]")
 _COMPARISONS = {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
     "=": operator.eq, "<>": operator.ne,
 }  # fmt: skip
+
+
+class _Section(NamedTuple):
+    """One of the parts between the semicolons of a number format, such as 0.0,,"Mbit/s"."""
+
+    code: str
+    text: str  # what it shows beside the number: Mbit/s
+    thousands: int  # how often it divides by 1000: once for each comma after the digits
 
 
 class Workbook:
@@ -47,8 +58,9 @@ class Workbook:
             reader.read_workbook()
             apply_stylesheet(reader.archive, reader.wb)
             self._book = reader.wb
-            strings = reader.package.find(SHARED_STRINGS)
-            self._strings = strings and _Strings(self._archive.stream(strings.PartName[1:]))
+            self._strings = None
+            if strings := reader.package.find(SHARED_STRINGS):
+                self._strings = _Strings(self._archive.stream(strings.PartName[1:]))
             # openpyxl reports this flag as set where the file does not have it.
             settings = self._archive.read(reader.parser.workbook_part_name)
             self._uncalculated = bool(re.search(rb"fullCalcOnLoad=.(1|true)", settings))
@@ -83,7 +95,8 @@ class Workbook:
         rows = parser.parse()
         while True:
             with self._reading():  # not across the yield, where it would silence the caller
-                if (row := next(rows, None)) is None:
+                row = next(rows, None)
+                if row is None:
                     merged += [area.ref for area in getattr(parser.merged_cells, "mergeCell", ())]
                     return
                 number, cells = row
@@ -91,23 +104,35 @@ class Workbook:
             yield line
 
     def _line(self, number: int, cells: list[dict[str, Parsed]], settings: dict[str, str]) -> Line:
-        hidden = settings.get("hidden") in _TRUE or float(settings.get("ht", 1)) == 0
+        is_hidden = settings.get("hidden") in _TRUE or float(settings.get("ht", 1)) == 0
         values: list[Parsed] = [None] * max((cell["column"] for cell in cells), default=0)
         looks = {}
         for cell in cells:
-            value = cell["value"]
-            formula = cell.get("formula", "")
-            # A program that cannot calculate saves no result, or 0 and a request to calculate.
-            unsaved = value is None and cell["data_type"] != "str"
-            if formula and (unsaved or (self._uncalculated and value == 0 and formula != "=0")):
-                value = formula
+            value = self._value(cell)
             if value is not None:
-                code, struck = self._style(cell["style_id"] or 0)
-                unit, thousands = _shown(code, value) if type(value) in (int, float) else ("", 0)
-                concealed = "hidden" if hidden else "struck through" if struck else ""
-                values[cell["column"] - 1] = value
-                looks[cell["column"] - 1] = Look(formula, unit, thousands, concealed)
+                position = cell["column"] - 1
+                values[position] = value
+                looks[position] = self._look(cell, value, is_hidden)
         return Line(number, values, looks)
+
+    def _value(self, cell: dict[str, Parsed]) -> Parsed:
+        """The saved value, or the formula itself if it was never calculated."""
+        value = cell["value"]
+        formula = cell.get("formula", "")
+        # A program that cannot calculate saves no result, or 0 and a request to calculate.
+        is_unsaved = value is None and cell["data_type"] != "str"
+        is_placeholder = self._uncalculated and value == 0 and formula != "=0"
+        return formula if formula and (is_unsaved or is_placeholder) else value
+
+    def _look(self, cell: dict[str, Parsed], value: Parsed, is_hidden: bool) -> Look:
+        code, is_struck = self._style(cell["style_id"] or 0)
+        look = Look(formula=cell.get("formula", ""))
+        if type(value) in (int, float):
+            section = _section_for(value, code)
+            look = look._replace(unit=section.text, thousands=section.thousands)
+        if is_hidden:
+            return look._replace(concealed="hidden")
+        return look._replace(concealed="struck through") if is_struck else look
 
     def _style(self, number: int) -> tuple[str, bool]:
         """The number format, unless it is a built-in one, and whether the font is struck out."""
@@ -131,7 +156,8 @@ def spread_merged(lines: list[Line], merged: list[str]) -> None:
         at = left - 1
         if at < len(first.cells) and is_number(first.cells[at]):
             for place in range(places[top] + 1, len(lines)):
-                if (line := lines[place]).number > bottom:
+                line = lines[place]
+                if line.number > bottom:
                     break
                 line.cells.extend([""] * (left - len(line.cells)))
                 line.cells[at] = first.cells[at]
@@ -165,39 +191,45 @@ class _Strings:
         return self._texts[number]
 
 
-def _shown(code: str, value: float) -> tuple[str, int]:
-    """The text that a format such as 0.0,,"Mbit/s" adds, and how often it divides by 1000."""
+def _section_for(value: float, code: str) -> _Section:
+    """The section of a number format that shows this value."""
     sections = _sections(code)
-    if not any(_CONDITION.search(section) for section, _, _ in sections):
-        place = 1 if value < 0 else 2 if value == 0 else 0
-        return sections[place if place < len(sections) else 0][1:]
-    for section, text, thousands in sections:
-        condition = _CONDITION.search(section)
-        if not condition or _COMPARISONS[condition[1]](value, float(condition[2])):
-            return text, thousands
-    return "", 0
+    if any(_CONDITION.search(section.code) for section in sections):
+        for section in sections:
+            condition = _CONDITION.search(section.code)
+            if not condition or _COMPARISONS[condition[1]](value, float(condition[2])):
+                return section
+        return _Section(code="", text="", thousands=0)
+    # Without conditions, the sections are for positive numbers, negative numbers and zero.
+    if value < 0 and len(sections) > 1:
+        return sections[1]
+    if value == 0 and len(sections) > 2:
+        return sections[2]
+    return sections[0]
 
 
 @lru_cache
-def _sections(code: str) -> list[tuple[str, str, int]]:
+def _sections(code: str) -> list[_Section]:
     sections: list[list[str]] = [[]]
     for part in _FORMAT_PART.findall(code):
         if part == ";":
             sections.append([])
         else:
             sections[-1].append(part)
-    found = []
-    for parts in sections:
-        text = digits = ""
-        for part in parts:
-            if part[0] in '"\\':
-                text += part[1:].removesuffix('"')
-            elif part.startswith("[$"):  # a currency's place, which takes any text
-                text += part[2:-1].partition("-")[0]
-            elif part in ("0", "#", "?", ","):
-                digits += part
-            elif len(part) == 1 and (part.isalpha() or part in "/ "):
-                text += part
-        thousands = len(digits) - len(digits.rstrip(","))
-        found.append(("".join(parts), text.strip(" \xa0()[]+-−/"), thousands))
-    return found
+    return [_section(parts) for parts in sections]
+
+
+def _section(parts: list[str]) -> _Section:
+    text = ""
+    digits = ""
+    for part in parts:
+        if part[0] in '"\\':
+            text += part[1:].removesuffix('"')
+        elif part.startswith("[$"):  # a currency's place, which takes any text
+            text += part[2:-1].partition("-")[0]
+        elif part in ("0", "#", "?", ","):
+            digits += part
+        elif len(part) == 1 and (part.isalpha() or part in "/ "):
+            text += part
+    thousands = len(digits) - len(digits.rstrip(","))
+    return _Section("".join(parts), text.strip(" \xa0()[]+-−/"), thousands)

@@ -14,6 +14,7 @@ from verify.nlp.model.model import Constraint, Eliminated, Model, Objective, Var
 from verify.nlp.model.pruning import pruned
 from verify.nlp.model.tape import Item, Tape, TooLarge
 
+# The segment of a constraint, an objective or a defined variable, and that of its linear terms.
 _LINEAR_PART = {"C": "J", "O": "G", "V": "V"}
 
 
@@ -41,12 +42,16 @@ def _model(file: Segments, path: Path) -> NlModel:
     header = file.header
     columns = _names(path, ".col", "v", header.variables)
     rows = _names(path, ".row", "c", header.constraints, header.objectives)
-    goal = rows[header.constraints] if header.objectives else "none"
+    objective_name = rows[header.constraints] if header.objectives else "none"
     if header.objectives > 1:
-        warn(f"{path}: has {header.objectives} objectives. As by solvers, only {goal} is used.")
+        warn(
+            f"{path}: has {header.objectives} objectives. "
+            f"As by solvers, only {objective_name} is used."
+        )
+    variable_bounds = file.limits.get("b", [])
     variables = [
         Variable(name, *bounds, file.initial.get(column, math.nan))
-        for column, (name, bounds) in enumerate(zip(columns, file.limits.get("b", []), strict=True))
+        for column, (name, bounds) in enumerate(zip(columns, variable_bounds, strict=True))
     ]
     fixed = {column: _fixed_integer(variables[column], path) for column in header.integers}
 
@@ -58,10 +63,11 @@ def _model(file: Segments, path: Path) -> NlModel:
     free = [variable for column, variable in enumerate(variables) if column not in fixed]
     bodies = _bodies(file, Builder(tape, items), rows, path)
     limits = file.limits.get("r", [])
+    sense = -1.0 if 0 in file.maximised else 1.0  # of objective number 0
     model = NlModel(
         tape,
         tuple(free),
-        Objective(goal, bodies[-1], -1.0 if 0 in file.maximised else 1.0),
+        Objective(objective_name, bodies[-1], sense),
         tuple(Constraint(rows[i], bodies[i], *limits[i]) for i in range(header.constraints)),
         tuple(fixed.values()),
         arrays_of(columns),
@@ -71,6 +77,7 @@ def _model(file: Segments, path: Path) -> NlModel:
 
 
 def _names(path: Path, suffix: str, letter: str, count: int, objectives: int = 0) -> list[str]:
+    """Those in the file with this suffix beside the model, or else numbered ones, such as v0."""
     names = [f"{letter}{i}" for i in range(count)] + [f"o{i}" for i in range(objectives)]
     if file := beside(path, suffix):
         try:
@@ -95,19 +102,21 @@ def _bodies(file: Segments, builder: Builder, rows: list[str], path: Path) -> li
     tape = builder.tape
     bodies: dict[int, int] = {}
     for (letter, number), tokens in file.expressions.items():
-        if letter == "O" and number:
+        if letter == "O" and number > 0:  # a further objective
             continue
         row = count if letter == "O" else number
         try:
-            terms = builder.terms(tokens, file.linear.get((_LINEAR_PART[letter], number), []))
+            linear = file.linear.get((_LINEAR_PART[letter], number), [])
+            terms = builder.terms(tokens, linear)
             if letter == "V":
                 builder.variables[number] = builder.item(terms)
             else:
                 bodies[row] = tape.combine(terms or [(1.0, 0.0)])
         except (ArithmeticError, ValueError) as error:
+            name = f"V{number}" if letter == "V" else rows[row]
             raise InputError(
-                f"{path}, {f'V{number}' if letter == 'V' else rows[row]}: a constant part cannot "
-                f"be evaluated ({error}). Keep each constant within its function's domain."
+                f"{path}, {name}: a constant part cannot be evaluated ({error}). "
+                "Keep each constant within its function's domain."
             ) from None
     if count not in bodies:
         bodies[count] = tape.node(0.0)
