@@ -104,6 +104,7 @@ class _Reader:
                 matrix_inequalities=tuple(self._rows.matrix_inequalities),
             )
 
+        recorder.forget_ranges()  # constraints may have tightened the bounds
         in_use = nodes_in_use(assembled())
         with self._blaming(None, "the problem"):
             for name, argument, implied_by in recorder.domains:
@@ -165,6 +166,8 @@ class _Reader:
     def _by_rule(self, node: Any, given: list[Entries]) -> Any:
         if isinstance(node, _OF_A_DEFINITE_MATRIX):
             matrix = matrices.hermitian_part(given[-1], self._located(node, self._recorder.atom))
+            if isinstance(node.args[-1], cp.Variable):  # or else few starts would be in the domain
+                self._rows.semidefinite(f"domain of {self._recorder.atom}", matrix)
             if isinstance(node, cp.log_det):
                 return matrices.log_determinant(matrix)
             columns = given[0] if isinstance(node, MatrixFrac) else np.eye(len(matrix))

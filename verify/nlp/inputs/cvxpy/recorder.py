@@ -52,10 +52,12 @@ class Recorder:
         self.variables[column] = old._replace(
             lower=max(old.lower, lower), upper=min(old.upper, upper)
         )
+
+    def forget_ranges(self) -> None:
         self._ranges.clear()
 
     def range_of(self, place: int) -> Interval:
-        """Within the variables' bounds."""
+        """Within the variables' bounds, as they were when it was first asked."""
         for node in self.tape.nodes[len(self._ranges) : place + 1]:
             found = EVERYTHING
             if node.operation == "variable":

@@ -41,7 +41,9 @@ class Rows:
         real = tuple(tuple(place_of(self._recorder, z.real) for z in row) for row in rows)
         imag = tuple(tuple(place_of(self._recorder, z.imag) for z in row) for row in rows)
         is_complex = any(z.imag != 0 for z in matrix.flat)
-        self.matrix_inequalities.append(MatrixInequality(name, real, imag if is_complex else ()))
+        new = MatrixInequality(name, real, imag if is_complex else ())
+        if all(old.places != new.places for old in self.matrix_inequalities):
+            self.matrix_inequalities.append(new)
 
     def add(self, name: str, body: int, lower: float, upper: float) -> None:
         self._rows.setdefault((body, lower, upper), Constraint(name, body, lower, upper))
@@ -53,6 +55,10 @@ class Rows:
         if isinstance(left, Real) and isinstance(right, Real):
             if is_smooth_when_squared(left) and is_smooth_when_squared(right):
                 left, right = left * left, right * right
+            elif is_smooth_when_squared(left) and self._may_be_negative(right):
+                # ‖a‖ ≤ t implies t ≥ 0. Far from its apex a cone has almost no curvature, and
+                # without this limit Newton's steps run off to t = −∞.
+                self._limit(name, math.copysign(1.0, right.weight) * right.unweighted, 0.0, inf)
             if is_equality and isinstance(left, Real) and isinstance(right, Real):
                 # In one order, since X == X.T has each equality both ways round.
                 left, right = sorted((left, right), key=lambda side: side.place)
@@ -82,6 +88,9 @@ class Rows:
             self._recorder.narrow(body.place, lower + 0.0, upper + 0.0)  # with no −0.0
         else:
             self.add(name, place_of(self._recorder, body), float(lower), float(upper))
+
+    def _may_be_negative(self, value: Real) -> bool:
+        return any(value.weight * end < 0 for end in self._recorder.range_of(value.place))
 
     def _limit_modulus(self, name: str, root: Real, lower: float, upper: float) -> None:
         """The limits are on the root's node. They are squared as t·|t|, which keeps their order."""

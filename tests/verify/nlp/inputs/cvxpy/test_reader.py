@@ -180,6 +180,22 @@ def test_cones_have_their_meaning():
     assert limits(model) == [(-math.inf, 0), (-math.inf, 0), (0, math.inf)]
 
 
+def test_convex_problems_end_where_cvxpy_does():
+    """Random starts seldom hit a positive definite matrix, and may run off a cone."""
+    rng = np.random.default_rng(0)
+    H = rng.normal(size=(5, 3)) + 1j * rng.normal(size=(5, 3))
+    w, t, Q = cp.Variable(3, complex=True), cp.Variable(), cp.Variable((3, 3), hermitian=True)
+    for problem in (
+        cp.Problem(cp.Minimize(t), [cp.norm(H @ w - 1) <= t]),
+        cp.Problem(cp.Minimize(t), [cp.norm(H @ w - 1) <= 2 * t + 1]),
+        cp.Problem(cp.Maximize(cp.log_det(Q)), [cp.real(cp.trace(H @ Q @ H.conj().T)) <= 1]),
+    ):
+        best = find_optima(problem, starts=3)["optima"][0]
+        assert best["verdict"] == "locally-optimal"
+        assert best["objective"] == pytest.approx(problem.solve("CLARABEL"), rel=1e-6)
+        w.value = t.value = None
+
+
 def test_a_tiny_constant_keeps_its_real_part():
     w = cp.Variable(2, complex=True)
     problem = cp.Problem(cp.Maximize(cp.real(TINY @ w)), [cp.norm(w) <= 1])
