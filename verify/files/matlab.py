@@ -6,6 +6,7 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,9 @@ _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _INTEGER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 12: "i8", 13: "u8"}
 _CELL, _STRUCT, _OBJECT, _SPARSE, _LAST_NUMERIC = 1, 2, 3, 5, 15
+_SPARSE_PARTS = 6
 _COMPLEX_FLAG = 0x800
+_LOGICAL_FLAG = 0x200
 _SAVE_AGAIN = "Save it again with save('-v7', 'file.mat')."
 
 
@@ -118,7 +121,9 @@ class _Validator:
     def _unpacked(self, body: memoryview) -> tuple[int, memoryview]:
         unpacked = zlib.decompressobj().decompress(body, self.sizes.bytes_left + 1)
         self.sizes.count_bytes(len(unpacked))
-        return next(self._elements(memoryview(unpacked)))
+        # The stated size is not needed, and Octave overstates that of a small matrix of text.
+        kind, _ = struct.unpack_from(f"{self.order}II", unpacked)
+        return kind, memoryview(unpacked)[_TAG_BYTES:]
 
     def _elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
         while data:
@@ -148,7 +153,10 @@ class _Validator:
             return self._pack(_MATRIX, b"")
         parts = self._elements(body)
         head = [next(parts) for _ in range(3)]  # flags, dimensions, name
-        flags, _ = struct.unpack(f"{self.order}II", head[0][1])
+        flags, capacity = struct.unpack(f"{self.order}II", head[0][1])
+        if flags & _LOGICAL_FLAG and flags & 0xFF != _SPARSE and self._has_sparse_parts(body):
+            flags = _SPARSE  # Octave gives a sparse logical array the class of a full one
+            head[0] = (head[0][0], memoryview(struct.pack(f"{self.order}II", flags, capacity)))
         array_class = flags & 0xFF
         if not _CELL <= array_class <= _LAST_NUMERIC or array_class == _OBJECT:
             # An object has its name where an array has its dimensions.
@@ -179,6 +187,10 @@ class _Validator:
             raise ValueError("unknown type of element")
         children = [self._array(*next(parts), depth=depth + 1) for _ in range(count)]
         return self._pack(_MATRIX, b"".join([self._pack(*part) for part in head] + children))
+
+    def _has_sparse_parts(self, body: memoryview) -> bool:
+        """Flags, dimensions and name, and then rows, starts of columns and values."""
+        return len(list(islice(self._elements(body), _SPARSE_PARTS))) == _SPARSE_PARTS
 
     def _indices(self, kind: int, body: memoryview) -> Any:
         return np.frombuffer(body, self.order + _INTEGER_TYPES[kind])

@@ -48,6 +48,11 @@ def read_array_file(path: str | Path, limits: SizeLimits = USUAL_LIMITS) -> Arra
         return binary
     if data.startswith(ZIP_MARK) or Path(path).suffix.lower() in (".csv", ".tsv", ".xls"):
         raise InputError(f"{path}: a table holds no named arrays. Give a .mat, .npz or JSON file.")
+    if len(data) > limits.text_bytes:
+        raise InputError(
+            f"{path}: is larger than the limit of {limits.text_bytes / 1e6:g} MB for JSON. "
+            "Save it as a .mat or .npz file."
+        )
     content = parse_mapping(data, path, finite=False)
     return ArrayFile({name: from_json(value) for name, value in content.items()}, is_matlab=False)
 

@@ -9,13 +9,20 @@ from verify.limits import MAX_FILE_BYTES, MAX_NESTING
 
 class SizeLimits(NamedTuple):
     file_bytes: int
+    text_bytes: int  # of a JSON file
     unpacked_bytes: int  # a small archive can unpack to gigabytes
     values: int
     arrays: int  # each cell, and each field of each struct, is one
 
 
 # Each value of a point or a trace becomes a Python object, so these are far below the memory.
-USUAL_LIMITS = SizeLimits(MAX_FILE_BYTES, 2 * MAX_FILE_BYTES, values=2_000_000, arrays=100_000)
+USUAL_LIMITS = SizeLimits(
+    file_bytes=MAX_FILE_BYTES,
+    text_bytes=MAX_FILE_BYTES,
+    unpacked_bytes=2 * MAX_FILE_BYTES,
+    values=2_000_000,
+    arrays=100_000,
+)
 
 
 class SizeCounter:

@@ -40,6 +40,12 @@ def test_a_workspace_may_hold_other_things(write):
     assert found == {"g": None, "s": [[1, 0], [0, 1]], "c": [1.0, "5 ms"], "e": []}
 
 
+def test_octave_gives_a_sparse_logical_array_the_class_uint8(write):
+    content = saved({"s": csc_array([[0.0, 1.0]])})
+    flags = struct.pack("=I", 0x200 | 9)
+    assert read_variables(write("a.mat", content[:144] + flags + content[148:])) == {"s": [0, 1]}
+
+
 def nested(depth):
     return {"a": nested(depth - 1)} if depth else 1.0
 

@@ -43,18 +43,21 @@ def arrays_as_given(model: Model) -> dict[str, Array]:
     return arrays
 
 
-def free_shapes(model: Model) -> dict[str, tuple[int, ...]]:
-    """The shape of each variable, as its user declared it, that a point must give."""
-    free = {variable.name for variable in model.variables}
-    members = {name: {*array.entries, *array.imaginary} for name, array in model.arrays.items()}
-    in_arrays = set[str | None]().union(*members.values())
-    shapes: dict[str, tuple[int, ...]] = {
-        variable.name: () for variable in model.variables if variable.name not in in_arrays
-    }
+def declared_shapes(model: Model) -> dict[str, tuple[int, ...]]:
+    """The shape of each variable as its user declared it, the fixed and unused ones too."""
+    variables = [*model.variables, *(each.variable for each in model.eliminated)]
+    in_arrays = {name for a in model.arrays.values() for name in (*a.entries, *a.imaginary)}
+    shapes: dict[str, tuple[int, ...]] = {v.name: () for v in variables if v.name not in in_arrays}
     for name, array in model.arrays.items():
-        if not free.isdisjoint(members[name]):
-            shapes[name] = (len(array.entries),) if array.shape is None else array.shape
+        shapes[name] = (len(array.entries),) if array.shape is None else array.shape
     return shapes
+
+
+def free_shapes(model: Model) -> dict[str, tuple[int, ...]]:
+    """Of the declared variables, those that a point must give."""
+    free = {variable.name for variable in model.variables}
+    arrays = {n for n, a in model.arrays.items() if not free.isdisjoint(a.entries + a.imaginary)}
+    return {n: shape for n, shape in declared_shapes(model).items() if n in free or n in arrays}
 
 
 def split_entries(model: Model, given: Mapping[str, complex], source: str) -> dict[str, float]:
