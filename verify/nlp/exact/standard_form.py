@@ -175,6 +175,14 @@ class StandardForm:
         moduli[self._pairs] = np.hypot(*x[self._pairs])
         return moduli
 
+    def nodes_of(self, rows: Iterable[int]) -> list[int]:
+        return [self.row_nodes[row] for row in rows]
+
+    def columns_in(self, places: Iterable[int]) -> Indices:
+        """The variables on which these nodes depend, in order."""
+        supports = (self.tape.supports[place] for place in places)
+        return np.array(sorted(frozenset[int]().union(*supports)), dtype=int)
+
     def node_limits(self, rows: Sequence[int] | None = None) -> dict[int, Interval]:
         """What the rows, by default all, ask of their nodes. An equality has the last word."""
         chosen = sorted(

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from verify.nlp.exact.standard_form import StandardForm
+from verify.nlp.local.active_set import locate, locate_on_a_flat
 from verify.nlp.local.curvature import Curvature, row_curvatures, second_order
 from verify.nlp.local.first_order import FirstOrder
-from verify.nlp.local.flat import at_its_floor, flat_minimum
-from verify.nlp.local.kkt_point import MAX_PROOF_SIZE, KktPoint, locate, locate_on_a_flat
+from verify.nlp.local.flat import flat_minimum, zero_of_even_powers
+from verify.nlp.local.kkt_point import MAX_PROOF_SIZE, KktPoint
 from verify.nlp.local.record import SecondOrder
 from verify.nlp.model.model import ROUNDING
 from verify.nlp.reductions.symmetry import SLICE
@@ -20,6 +21,8 @@ _LEADING_DIGITS = 1e-2  # values that differ by this share are not roundings of 
 _HUGE_MULTIPLIERS = 1 / ROUNDING  # times the gradient; rounding the point changes as much
 _MULTIPLIER_TRIES = 2
 _NAMES_SHOWN = 3
+_NARROWEST_WELL = ROUNDING / 10  # about the root of the constants' rounding, as such a well is wide
+_SINGULAR = "The KKT system is singular or nearly so here, as in a flat valley, at x⁴ or at a cusp."
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,9 @@ def _as_a_regular_minimum(here: FirstOrder, own: int) -> Confirmation:
         finding = f"{where}, but {curvature.finding}."
         return Confirmation(False, finding, evidence, None, leads, curvature.is_negative)
 
+    if not (point.with_rounding or _is_more_than_a_rounding(here, point)):
+        return Confirmation(False, _SINGULAR, leads=leads)
+
     evidence["finding"] += _apart_from_idle_variables(here.problem, point)
     nearby = f"A local optimum lies {distance:.1e} away"
     if distance > ROUNDING:
@@ -86,15 +92,15 @@ def _as_a_regular_minimum(here: FirstOrder, own: int) -> Confirmation:
 
 
 def _as_a_flat_minimum(here: FirstOrder, own: int, failed: Confirmation) -> Confirmation | None:
-    floor = None if failed.is_saddle else at_its_floor(here)
-    if floor:
-        zero, is_strict = floor
-        what, x, radius, gain = "exactly feasible point", zero.x, np.zeros_like(here.x), 0.0
+    zero = None if failed.is_saddle else zero_of_even_powers(here)
+    if zero:
+        what, is_strict, gain = "exactly feasible point", zero.is_isolated, 0.0
+        x, radius = zero.point.x, np.zeros_like(here.x)
         reason = "every term of the objective is zero there, and none can be negative"
     elif minimum := _in_a_valley(here):
         point, reason = minimum
-        is_strict = False
-        what, x, radius, gain = "KKT point", point.x, point.radius, point.possible_gain
+        what, is_strict, gain = "KKT point", False, point.possible_gain
+        x, radius = point.x, point.radius
     else:
         return None
     distance = _distance(here, x, radius, own)
@@ -193,7 +199,16 @@ def _is_rounding_of(here: FirstOrder, point: KktPoint) -> bool:
         return False
     if np.array_equal(point.x, here.x):
         return True
-    return second_order(here.problem, point, here.jet).holds
+    jet = here.problem.at(here.x, with_rounding=point.with_rounding)
+    return second_order(here.problem, point, jet).holds
+
+
+def _is_more_than_a_rounding(here: FirstOrder, point: KktPoint) -> bool:
+    """Rounded constants can dig a tiny well at an inflection. A true one is wider."""
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], len(here.x))
+    move = _NARROWEST_WELL * signs * here.problem.moduli(point.x)
+    jets = (here.problem.at(point.x + way * move) for way in (1, -1))
+    return all(second_order(here.problem, point, jet).holds for jet in jets)
 
 
 def _why_unproved(here: FirstOrder, point: KktPoint | None) -> str:
@@ -205,4 +220,4 @@ def _why_unproved(here: FirstOrder, point: KktPoint | None) -> str:
         return "No KKT point was found next to it."
     if len(point.columns) + len(point.held) > MAX_PROOF_SIZE:
         return f"The proof is limited to {MAX_PROOF_SIZE:,} variables and active constraints."
-    return "The KKT system is singular or nearly so here, as in a flat valley, at x⁴ or at a cusp."
+    return _SINGULAR

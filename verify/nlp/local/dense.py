@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import OptimizeResult, linprog
 
+from verify.nlp.exact.enclosure import EPSILON
 from verify.vector import Vector
 
 
@@ -20,6 +21,11 @@ def eigh(matrix: Vector) -> tuple[Vector, Vector]:
 def eigenvalues(matrix: Vector) -> Vector:
     """Of a symmetric matrix."""
     return np.asarray(np.linalg.eigvalsh(checked(matrix)), float)
+
+
+def eigenvalue_error(size: int, norm: float) -> float:
+    """A generous bound on what rounding adds to a computed eigenvalue of a symmetric matrix."""
+    return 8 * size * EPSILON * norm
 
 
 def svd(matrix: Vector, full_matrices: bool = True) -> tuple[Vector, Vector, Vector]:

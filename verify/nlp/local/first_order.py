@@ -13,7 +13,6 @@ from verify.nlp.exact.standard_form import Indices, StandardForm
 from verify.nlp.local import dense
 from verify.nlp.local.algebra import (
     MAX_DENSE_ENTRIES,
-    Saddle,
     Triplets,
     block,
     finite,
@@ -21,9 +20,18 @@ from verify.nlp.local.algebra import (
     normalised,
 )
 from verify.nlp.local.record import Qualifications
+from verify.nlp.local.saddle import Saddle
 from verify.nlp.model.model import ROUNDING
 from verify.nlp.reductions.symmetry import Slice
-from verify.vector import Vector
+from verify.vector import Mask, Vector
+
+_NOISE = 1e-12  # beside the gradient: what least squares leaves where a residual should be zero
+_HUGE = 1 / ROUNDING  # a multiplier this far above the gradient comes from rows that are dependent
+# For multipliers that are not unique, beside a gradient of 1:
+_POSITIVE = 1e-3  # each is rewarded for being this large, and hardly for more
+_FARTHEST = 100  # times the multipliers that were found first
+_LP_TOLERANCE = 1e-7  # HiGHS's own; a multiplier under a hundred times this is its noise
+_THINNEST_CONE = 10 * ROUNDING  # in a thinner one, rounding decides whether a direction is inside
 
 
 class FirstOrder:
@@ -125,33 +133,37 @@ class FirstOrder:
 
     def multipliers_of(self, rows: Indices) -> Vector:
         """Those of `steepest`. At a regular KKT point, least squares finds them far sooner."""
-        if (key := frozenset(rows.tolist())) not in self._multipliers:
-            fitted = self._fitted(rows)
-            self._multipliers[key] = (
-                self.steepest(rows, self.scales)[1] if fitted is None else fitted
-            )
+        key = frozenset(rows.tolist())
+        if key not in self._multipliers:
+            found = self._fitted(rows)
+            if found is None:
+                _, found = self.steepest(rows, self.scales)
+            self._multipliers[key] = found
         return self._multipliers[key].copy()
 
     def _fitted(self, rows: Indices) -> Vector | None:
-        problem, (matrix, norms) = self.problem, self.unit_rows
+        """By least squares. None unless they make the point stationary, with the right signs."""
+        problem = self.problem
+        matrix, norms = self.unit_rows
         bounds, general, free = split(problem, rows)
         if len(general) > len(free):
             return None
-        gradient, found = finite(self.jet.gradient.mid) * self.scales, np.zeros(len(problem.rows))
-        residual, each = gradient, np.arange(len(free))
+        residual = gradient = finite(self.jet.gradient.mid) * self.scales
+        found = np.zeros(len(problem.rows))
         if len(general):
+            each = np.arange(len(free))
             identity = Triplets(each, each, np.ones(len(free)), len(free))
             system = Saddle(identity, block(matrix, general, free), np.ones(len(free)))
-            for _ in range(2):
+            for _ in range(2):  # the second pass takes out the rounding of the first
                 right = np.concatenate([residual[free], np.zeros(len(general))])
                 found[general] -= system.solve(right)[len(free) :]
                 residual = gradient + found @ matrix
         found[bounds] = -problem.signs[bounds] * residual[problem.columns[bounds]]
-        noise = 1e-12 * abs(gradient).max(initial=0)
+        noise = _NOISE * abs(gradient).max(initial=0)
         is_stationary = np.all(abs(residual[free]) <= noise) or not len(general)
         if not (is_stationary and np.all(found[~problem.is_equality] >= -noise)):
             return None
-        if abs(found).max(initial=0) > 1e18 * noise:  # the rows are dependent
+        if abs(found).max(initial=0) > _HUGE * abs(gradient).max(initial=0):
             return None
         return np.where(problem.is_equality, found, np.maximum(found, 0)) / norms
 
@@ -172,26 +184,25 @@ class FirstOrder:
         """
         multipliers = self.multipliers_of(rows)
         matrix, _, factors = self._scaled(rows, self.scales)
-        equal, best = self.problem.is_equality[rows], multipliers[rows] / factors
+        equal = self.problem.is_equality[rows]
+        best = multipliers[rows] / factors
         gain = np.zeros(len(rows)) if favour is None else favour[rows] * factors
         gain /= abs(gain).max(initial=0) or 1.0
-        # λ = floor + rest, and only the floor, at most 1e-3, is rewarded.
-        most = 100 * (1 + abs(best))
-        floors = [(0, 0 if is_equal else 1e-3) for is_equal in equal]
-        slack = sparse.eye_array(len(self.x))
+        # The unknowns: λ = floor + rest, of which only the floor is rewarded, and a residual.
+        count, width = len(rows), len(self.x)
+        most = _FARTHEST * (1 + abs(best))
+        floors = [(0, 0 if is_equal else _POSITIVE) for is_equal in equal]
+        rests = zip(-most * equal, most, strict=True)
+        residuals = [(-_LP_TOLERANCE, _LP_TOLERANCE)] * width
         found = dense.linear_program(
-            np.r_[np.full(len(rows), -1e3), -gain + 1e-3 * ~equal, np.zeros(len(self.x))],
-            A_eq=sparse.hstack([matrix.T, matrix.T, slack]),
+            np.r_[np.full(count, -1 / _POSITIVE), -gain + _POSITIVE * ~equal, np.zeros(width)],
+            bounds=[*floors, *rests, *residuals],
+            A_eq=sparse.hstack([matrix.T, matrix.T, sparse.eye_array(width)]),
             b_eq=matrix.T @ best,
-            bounds=[
-                *floors,
-                *zip(-most * equal, most, strict=True),
-                *[(-1e-7, 1e-7)] * len(self.x),
-            ],
         )
         if found.success:
-            central = found.x[: len(rows)] + found.x[len(rows) : 2 * len(rows)]
-            multipliers[rows] = np.where(abs(central) > 1e-5, central, 0) * factors
+            central = found.x[:count] + found.x[count : 2 * count]
+            multipliers[rows] = np.where(abs(central) > 100 * _LP_TOLERANCE, central, 0) * factors
         return multipliers
 
     @cached_property
@@ -199,7 +210,8 @@ class FirstOrder:
         """A direction that keeps the equalities and enters every active inequality."""
         matrix, gradient, _ = self._scaled(self.active, self.scales)
         equal = self.problem.is_equality[self.active]
-        found = _cone_program(0 * gradient, matrix, equal, -1.0, (-1e5, 1e5))
+        longest = 1 / _THINNEST_CONE
+        found = _cone_program(0 * gradient, matrix, equal, -1.0, (-longest, longest))
         return found.x * self.scales if found.success else None
 
     def qualifications(self) -> Qualifications:
@@ -230,7 +242,8 @@ def split(problem: StandardForm, rows: Indices) -> tuple[Indices, Indices, Indic
     return rows[is_bound][first], rows[~is_bound], np.flatnonzero(is_free)
 
 
-def _cone_program(cost: Vector, matrix: Any, equal: Any, margin: float, box: Any) -> Any:
+def _cone_program(cost: Vector, matrix: Any, equal: Mask, margin: float, box: Any) -> Any:
+    """min cost·d over the box, with matrix·d = 0 in the `equal` rows and ≤ margin in the others."""
     below, level = matrix[np.flatnonzero(~equal)], matrix[np.flatnonzero(equal)]
-    limits = np.full(below.shape[0], margin), np.zeros(level.shape[0])
-    return dense.linear_program(cost, box, A_ub=below, b_ub=limits[0], A_eq=level, b_eq=limits[1])
+    margins, zeros = np.full(below.shape[0], margin), np.zeros(level.shape[0])
+    return dense.linear_program(cost, box, A_ub=below, b_ub=margins, A_eq=level, b_eq=zeros)

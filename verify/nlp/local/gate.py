@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 
 from verify.nlp.exact.standard_form import StandardForm
-from verify.nlp.local.kkt_point import polished
+from verify.nlp.local.active_set import polished
 from verify.nlp.local.record import BetterPoint
 from verify.nlp.measures.gap import Reference, exact_cost
 from verify.nlp.measures.violation import worst_violation

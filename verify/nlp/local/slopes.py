@@ -10,8 +10,9 @@ import numpy as np
 from verify.nlp.exact.enclosure import Enclosure
 from verify.nlp.exact.jet import Jet
 from verify.nlp.exact.standard_form import Indices
-from verify.nlp.local.algebra import Saddle, block, finite
+from verify.nlp.local.algebra import block, finite
 from verify.nlp.local.first_order import FirstOrder
+from verify.nlp.local.saddle import Saddle
 from verify.vector import Vector
 
 _NEGLIGIBLE = 1e-9  # of the cost: a possible gain that no gap tolerance in use could show

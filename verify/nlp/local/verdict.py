@@ -11,10 +11,9 @@ from verify.nlp.local.confirmation import Confirmation, confirm, differs_in_lead
 from verify.nlp.local.first_order import FirstOrder
 from verify.nlp.local.gate import objection, true_witnesses
 from verify.nlp.local.measurements import active_limits, constant_limit, kkt_residuals
-from verify.nlp.local.paths import Track
 from verify.nlp.local.record import BetterPoint, JudgedPoint, violation_caveat
 from verify.nlp.local.refutation import FINEST, Refutation, refute
-from verify.nlp.local.restore import moved
+from verify.nlp.local.restore import restore_from
 from verify.nlp.measures.gap import Reference, exact_cost
 from verify.nlp.measures.violation import row_violations
 from verify.nlp.model.constants import ConstantViolation
@@ -174,7 +173,7 @@ class _Optimality:
             cost = exact_cost(problem, found.optimum)
         else:
             with problem.within(self._operations):
-                feasible = Track().follow(here, moved(here.x, np.zeros_like(here.x)))
+                feasible = restore_from(problem, here.x, here.scales)
                 cost = feasible.cost if feasible else None
         self._record["reference_objective"] = None if cost is None else problem.sense * float(cost)
 

@@ -4,8 +4,8 @@ import numpy as np
 from flint import arb
 
 from verify.nlp.exact.standard_form import StandardForm
+from verify.nlp.local.active_set import polished
 from verify.nlp.local.incumbent import hold_against_bound, incumbent_of
-from verify.nlp.local.kkt_point import polished
 from verify.nlp.local.record import JudgedPoint, is_feasible
 from verify.nlp.local.verdict import local_verdict
 from verify.nlp.model.operations.operation import precise

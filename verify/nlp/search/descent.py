@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from verify.nlp.local.kkt_point import polished
+from verify.nlp.local.active_set import polished
 from verify.nlp.local.record import JudgedPoint
 from verify.nlp.local.verdict import local_verdict
 from verify.nlp.model.model import ROUNDING

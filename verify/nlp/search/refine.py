@@ -5,7 +5,8 @@ These are guesses, at a fraction of the cost of `kkt_point.polished`, which serv
 
 import numpy as np
 
-from verify.nlp.local.algebra import Saddle, Triplets
+from verify.nlp.local.algebra import Triplets
+from verify.nlp.local.saddle import Saddle
 from verify.nlp.search.solver import End, Solver
 from verify.vector import Vector
 

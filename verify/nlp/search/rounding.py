@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 
 from verify.nlp.exact.standard_form import StandardForm
-from verify.nlp.local.kkt_point import polished
+from verify.nlp.local.active_set import polished
 from verify.nlp.local.record import JudgedPoint, Rounding, is_optimal
 from verify.nlp.local.verdict import local_verdict
 from verify.nlp.search.solver import Solver
