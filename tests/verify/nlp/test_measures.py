@@ -34,7 +34,8 @@ SHARE = (0, 1)
         (lambda p, q: p + q <= 1e-12, [1e-9, 0], 0.5),
         (lambda p, q: log(1e-20 + 1e-10 * p) - math.log(1e-20) >= 1e-5, [0, 0], 1),
         # Beside the pole, a move of 1e-9 would change the delay by as much as it is.
-        (lambda p, q: 1 / (p - q) <= 10, [0.5 + 1e-9, 0.5], 2 / 3),
+        (lambda p, q: 1 / (p - q) <= 10, [0.5 + 1e-9, 0.5], 4 / 9),
+        (lambda p, q: 1 / (p - q) <= 100, [0.5099999, 0.5], 1e-7),
         (lambda p, q: p * q == 0, [1e-9, 0.5], 1e-9),
         (lambda p, q: exp(p) <= 1, [1e-9, 0], 1e-9),
         (lambda p, q: p * q == 0, [1e-3, 0.5], 1 / 3),
@@ -51,6 +52,21 @@ def test_a_violation_is_a_share_of_the_terms(build, row, point, violation):
     else:
         assert found["verdict"] == "infeasible"
         assert found["max_violation"] == pytest.approx(violation, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("cost", "rows", "verdict"),
+    [
+        (lambda f: f, lambda f: [4e7 / f <= 0.1], "infeasible"),
+        (lambda f: f, lambda f: [10 * pyo.log10(1e3 * f) >= 0], "infeasible"),
+        (lambda f: f, lambda f: [1 - exp(-3 / f) <= 0.01], "infeasible"),
+        (lambda f: 1e-28 * f**2 + 4e7 / f, None, "infeasible"),
+        (lambda f: f * log(f), None, "inconclusive"),
+        (lambda f: f, lambda f: [f * log(1 + 2 / f) <= 1], "inconclusive"),
+    ],
+)
+def test_a_zero_at_a_pole_is_infeasible_unless_the_model_has_a_limit(build, cost, rows, verdict):
+    assert check_point(build(cost, 1, rows, (0, 2e9)), {"x": [0]})["verdict"] == verdict
 
 
 def switched_off(build):

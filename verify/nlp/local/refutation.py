@@ -112,9 +112,8 @@ class _Path:
         at_the_end = finite(self.here.problem.at(end.x, with_rounding=True).gradient.radius)
         by_slopes = self._doubt_by_slopes(end)
         by_slopes += _SLOPE_MARGIN * at_the_end @ abs(end.x - self.origin.x)
-        return float(
-            np.fmin(by_slopes, self._doubt_in_cost(self.origin) + self._doubt_in_cost(end))
-        )
+        by_costs = self._doubt_in_cost(self.origin) + self._doubt_in_cost(end)
+        return float(np.fmin(by_slopes, by_costs))
 
     def _doubt_by_slopes(self, end: Feasible) -> float:
         jet = self.here.jet

@@ -15,7 +15,7 @@ from verify.nlp.local.record import BetterPoint, JudgedPoint, violation_caveat
 from verify.nlp.local.refutation import FINEST, Refutation, refute
 from verify.nlp.local.restore import restore_from
 from verify.nlp.measures.gap import Reference, exact_cost
-from verify.nlp.measures.violation import row_violations
+from verify.nlp.measures.violation import row_violations, worst_violation
 from verify.nlp.model.constants import ConstantViolation
 from verify.nlp.model.model import ROUNDING, owners_of
 from verify.nlp.model.operations import KINKED
@@ -28,6 +28,8 @@ _MORE_IF_PROMISING = 30  # a slope or a saddle promises witnesses, so their sear
 _SLOPED = ROUNDING / 10  # a relative stationarity above this is more than a solver's noise
 _MUCH_FINER = 10  # sizes within this factor would give the same verdict
 _NUDGES = 8  # random directions in which to look for the edge of a domain
+_TOWARDS_ZERO = (1e-30, 1e-60)  # of its size: two steps of a variable on its way to that edge
+_DIVERGING = 0.1  # a growth between two such steps that even a logarithm has
 _KINKS = {"abs": "a kink of abs", "max": "a kink of min or max", "if": "the switch of an if"}
 _REFUTED = (
     "Feasible points within 1e-2, 1e-3 and 1e-4 of it are better, on a path that descends from it."
@@ -76,7 +78,7 @@ def local_verdict(
     elif worst > tolerance:
         conclusion = _infeasible(record, tolerance)
     elif not here.jet.is_defined:
-        conclusion = _outside_domain(here)
+        conclusion = _outside_domain(here, tolerance)
     elif not len(x):
         reason = "No variable is free, so there is no other point."
         conclusion = _Conclusion(Verdict.LOCALLY_OPTIMAL, reason)
@@ -217,16 +219,30 @@ def _infeasible(record: JudgedPoint, tolerance: float) -> _Conclusion:
     return _Conclusion(Verdict.INFEASIBLE, reason)
 
 
-def _outside_domain(here: FirstOrder) -> _Conclusion:
+def _outside_domain(here: FirstOrder, tolerance: float) -> _Conclusion:
+    """x·ln x has a limit at zero, and its author meant that. C/f has none."""
     problem, x = here.problem, here.x
     rows = np.flatnonzero(np.isnan(here.jet.rows.mid))
     name = (problem.rows[rows[0]] if len(rows) else problem.model.objective).name
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_NUDGES, len(x)))
-    nudges = ROUNDING * here.sizes * np.vstack([np.ones(len(x)), np.sign(x), signs])
-    if any(problem.at(x + nudge).is_defined for nudge in [*nudges, *-nudges]):
-        reason = f"The point is on the edge of the domain of {name}."
-        return _Conclusion(Verdict.INCONCLUSIVE, reason)
+    for way in np.vstack([np.ones(len(x)), -np.ones(len(x)), np.sign(x), -np.sign(x), signs]):
+        if _has_a_feasible_limit(here, way * here.sizes, tolerance):
+            reason = f"The point is on the edge of the domain of {name}."
+            return _Conclusion(Verdict.INCONCLUSIVE, reason)
     return _Conclusion(Verdict.INFEASIBLE, f"The point is outside the domain of {name}.")
+
+
+def _has_a_feasible_limit(here: FirstOrder, direction: Vector, tolerance: float) -> bool:
+    """Whether the model stays finite and feasible as the point is approached from this side."""
+    problem, x = here.problem, here.x
+    near, nearer = (x + share * direction * (x == 0) for share in _TOWARDS_ZERO)
+    if not problem.at(nearer).is_defined:  # the edge is not at zero, so floats get no nearer
+        near, nearer = (x + share * direction for share in (ROUNDING, ROUNDING / 10))
+    jets = problem.at(near), problem.at(nearer)
+    first, second = (abs(np.r_[float(jet.cost), jet.rows.mid]) for jet in jets)
+    is_bound = np.r_[False, problem.columns >= 0]
+    stays_finite = np.all((second <= (1 + _DIVERGING) * first) | is_bound)
+    return bool(stays_finite) and worst_violation(problem, nearer, tolerance).violation <= tolerance
 
 
 def _at_a_kink(here: FirstOrder) -> str:

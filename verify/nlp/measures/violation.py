@@ -26,6 +26,14 @@ from verify.vector import Vector
 _TOWARDS_ZERO = 1e-100
 
 
+class _Size(NamedTuple):
+    whole: float
+    steady: float  # with each slope counted only as far as it holds
+
+
+_NO_SIZE = _Size(0.0, 0.0)
+
+
 class WorstViolation(NamedTuple):
     violation: float  # infinite outside the model's domain
     name: str  # of the constraint, the bounded variable or the objective
@@ -41,7 +49,7 @@ def row_violations(problem: StandardForm, x: Vector, tolerance: float) -> Vector
         excess[rows_of(problem, factor)] *= 0
     violations = excess.copy()
     broken = np.flatnonzero(excess > 0)
-    violations[broken] = relative_violation(excess[broken], _row_sizes(problem, jet, broken))
+    violations[broken] = _relative(problem, jet, broken, excess[broken])
     beyond = np.flatnonzero(violations > tolerance)
     if len(beyond):
         excused = _by_vanishing_terms(problem, x, beyond, excess[beyond], tolerance)
@@ -80,7 +88,7 @@ def _by_vanishing_terms(
         return np.ones(len(rows))
     jet = problem.at(np.where(shares > 0, 0.0, x), with_rounding=True)
     left = abs(_residuals(jet)[rows])
-    remaining = np.where(left == 0, 0.0, relative_violation(left, _row_sizes(problem, jet, rows)))
+    remaining = np.where(left == 0, 0.0, _relative(problem, jet, rows, left))
     if np.isnan(left).any():
         limit = problem.at(np.where(shares > 0, _TOWARDS_ZERO * x, x), with_rounding=True)
         remaining[np.isnan(left) & (abs(_residuals(limit)[rows]) <= EPSILON * excess)] = 0
@@ -98,7 +106,8 @@ def _matrix_violation(problem: StandardForm, x: Vector, factor: Factor, toleranc
     jet = problem.at(x, with_rounding=True)
     matrix = matrix_at(factor.inequality, jet.values)
     diagonal = [row[place] for place, row in enumerate(factor.inequality.real)]
-    units = factor.units(np.maximum(_term_sizes(problem, jet, diagonal), np.abs(matrix.diagonal())))
+    _, sizes = _term_sizes(problem, jet, diagonal)
+    units = factor.units(np.maximum(sizes, np.abs(matrix.diagonal())))
     typical = abs(jet.stacked(diagonal).mid) @ problem.sizes(np.zeros_like(x))
     vanishes = (problem.constants_in(diagonal) == 0) & (units**2 <= tolerance * typical)
     units = np.where(vanishes, np.sqrt(typical), units)
@@ -109,8 +118,13 @@ def _matrix_violation(problem: StandardForm, x: Vector, factor: Factor, toleranc
     return relative_violation(max(excess, 0.0), 1.0)
 
 
-def _row_sizes(problem: StandardForm, jet: Jet, rows: Indices) -> Vector:
-    return _term_sizes(problem, jet, [problem.row_nodes[row] for row in rows])
+def _relative(problem: StandardForm, jet: Jet, rows: Indices, excess: Vector) -> Vector:
+    """Near a pole, a tiny move changes 1/(μ − λ) without limit. We do not let that excuse a
+    violation. A move along the slope leaves about the square of the excess over the size within
+    which the slope holds, so the violation is at least that."""
+    sizes, steady_sizes = _term_sizes(problem, jet, problem.nodes_of(rows))
+    left = relative_violation(excess, steady_sizes) ** 2
+    return np.maximum(relative_violation(excess, sizes), left)
 
 
 @precise
@@ -118,10 +132,11 @@ def _term_sizes(problem: StandardForm, jet: Jet, roots: list[int]) -> Vector:
     """Σ|term| of each node. A variable's size is |x|, and that of φ(a) is |φ′(a)|·size(a).
 
     So a product of powers has about its absolute value, ln(noise + signal) has the signal's share
-    in any unit, and a constant has none: no change of the variables would move it.
+    in any unit, and a constant has none: no change of the variables would move it. A second row
+    has the sizes if each slope counts only as far as it holds.
     """
     tape = problem.tape
-    sizes: dict[int, float] = {}
+    sizes: dict[int, _Size] = {}
     for place in sorted(tape.beneath(roots)):
         node = tape.nodes[place]
         if tape.degrees[place] == CONSTANT:
@@ -129,25 +144,26 @@ def _term_sizes(problem: StandardForm, jet: Jet, roots: list[int]) -> Vector:
         if node.arguments:
             sizes[place] = _size_of(node, jet.values, jet.values[place], sizes)
         else:
-            sizes[place] = abs(float(jet.values[place]))
-    return np.array([sizes.get(root, 0.0) for root in roots])
+            value = abs(float(jet.values[place]))
+            sizes[place] = _Size(value, value)
+    return np.array([sizes.get(root, _NO_SIZE) for root in roots]).reshape(-1, 2).T
 
 
-def _size_of(node: Node, values: list[arb], value: arb, sizes: dict[int, float]) -> float:
+def _size_of(node: Node, values: list[arb], value: arb, sizes: dict[int, _Size]) -> _Size:
     operation = OPERATIONS[node.operation]
     numbers = operation.numbers(node.data, arb)
     slopes, curvature = operation.derivatives(values, node.arguments, numbers, value)
-    size = 0.0
+    whole = steady = 0.0
     for argument, slope in slopes:
-        reach = sizes.get(argument, 0.0)
+        own, own_steady = sizes.get(argument, _NO_SIZE)
         if not slope.is_finite():  # at a kink either piece may count; at √0 nothing does
-            size = max(size, reach) if operation.is_kinked else size
+            if operation.is_kinked:
+                whole, steady = max(whole, own), max(steady, own_steady)
             continue
-        if isinstance(curvature, arb) and len(slopes) == 1:
+        if curvature is not None and len(slopes) == 1:
             centre = float(values[argument])
-            if not operation.is_defined([(centre - reach, centre + reach)], node.data):
-                # Near a pole, a tiny move changes 1/(μ − λ) without limit. We do not let that
-                # excuse a violation: the slope counts only as far as it holds.
-                reach = float(np.fmin(reach, abs(float(slope / curvature))))
-        size += abs(float(slope)) * reach
-    return size if size < np.inf else 0.0
+            if not operation.is_defined([(centre - own_steady, centre + own_steady)], node.data):
+                own_steady = float(np.fmin(own_steady, abs(float(slope / curvature))))
+        whole += abs(float(slope)) * own
+        steady += abs(float(slope)) * own_steady
+    return _Size(whole, steady) if whole < np.inf else _NO_SIZE
