@@ -24,7 +24,8 @@ _PASSED_ON = "point starts seed global_bound prove time_limit tolerance gap_tole
 def run(options: Namespace) -> int:
     if options.rounded and options.point is None:
         raise InputError("--rounded: there is no point to judge. Give one with --point.")
-    model, so_far = model_of(options), list[Callable[[], NlpResult]]()
+    model = model_of(options)
+    so_far: list[Callable[[], NlpResult]] = []
     with (
         progress_bars() as (progress, proof_progress),
         interrupts.on_ctrl_c(lambda: _show_unfinished(so_far[0](), options)),
@@ -33,17 +34,22 @@ def run(options: Namespace) -> int:
         result = find_optima(
             model, progress=progress, proof_progress=proof_progress, watch=so_far.append, **chosen
         )
-    best = next(iter(result["optima"]), None)
-    is_open = best and best["verdict"] != Verdict.GLOBALLY_OPTIMAL and result["outcome"] == "solved"
-    if best and is_open and not options.prove and emit.style_of(options) not in ("json", "csv"):
+    if _could_use_a_proof(result, options):
         from verify.nlp.proof.prospect import prospect
 
-        result["prospect"] = prospect(model, best) or ""
+        result["prospect"] = prospect(model, result["optima"][0]) or ""
     emit.emit(options, result, view.blocks, view.csv_rows)
     if point := result.get("point"):
         holds = is_optimal(point) or (options.rounded and point["rounding"]["explains"])
         return 0 if holds else 1
     return 0 if result["optima"] else SOLVER_FAILED
+
+
+def _could_use_a_proof(result: NlpResult, options: Namespace) -> bool:
+    """Whether to tell the reader what `--prove` might add."""
+    if options.prove or emit.style_of(options) in ("json", "csv") or result["outcome"] != "solved":
+        return False
+    return result["optima"][0]["verdict"] != Verdict.GLOBALLY_OPTIMAL
 
 
 @contextmanager

@@ -9,16 +9,16 @@ import numpy as np
 from verify import arguments, limits
 from verify.errors import InputError
 from verify.files.text import FORMAT
-from verify.nlp.exact.jet import precise
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.inputs.loading import load
 from verify.nlp.inputs.point import point_vector
 from verify.nlp.local.record import JudgedPoint
 from verify.nlp.local.verdict import local_verdict
+from verify.nlp.model.operations.operation import precise
 from verify.nlp.proof.checker.statement import statement_of
 from verify.nlp.proof.record import unproved
 from verify.nlp.result import NlpResult
-from verify.nlp.search.optima import Search
+from verify.nlp.search.multistart import Search
 from verify.nlp.search.rounding import rounding
 from verify.nlp.search.solver import Solver
 from verify.output.files import strict
@@ -30,7 +30,7 @@ if TYPE_CHECKING:  # a run that proves nothing need not load these
     from verify.nlp.proof.certificate import ModelCertificate
     from verify.nlp.proof.prove import Proved
 
-MAX_START_VALUES = 2_000_000  # starts × variables
+MAX_START_VALUES = 2_000_000  # starts × variables: each start keeps its points in memory
 
 PathLike = str | os.PathLike[str]
 PointLike = Mapping[str, object] | PathLike
@@ -95,7 +95,8 @@ def find_optima(
     model = load(model, data, settings, seed)
     search, starts, seed = _search(model, starts, seed, tolerances, ipopt, jobs)
     problem, solver = search.problem, search.solver
-    judged, may_be_rounded = None, False
+    judged = None
+    may_be_rounded = False
     if point is not None:
         judged, may_be_rounded = _judged(problem, point, point_source, tolerances)
 
@@ -104,7 +105,8 @@ def find_optima(
     search.run(starts, seed, progress or (lambda _done, _total: None))
     if judged:
         search.join(np.clip(problem.vector(judged["values"]), problem.lower, problem.upper))
-    prover = proof = None
+    prover = None
+    proof = None
     if prove:
         from verify.nlp.proof.prove import Prove
 
@@ -112,19 +114,21 @@ def find_optima(
             prover = Prove(statement_of(problem.given), search, tolerances.gap, judged)
             proof = prover.run(time_limit, proof_progress).record
         except InputError as beyond:  # the local results stand all the same
-            prover, proof = None, unproved(str(beyond))
+            prover = None
+            proof = unproved(str(beyond))
     result = _result(search, seed, tolerances, judged)
-    points = result["optima"] + ([judged] if judged else [])
     if global_bound:
+        points = [*result["optima"], judged] if judged else result["optima"]
         result["global_bound"] = gaps.hold_against_scip(problem, points, time_limit, tolerances)
     if judged:
         judged["rounding"] = rounding(
             problem, judged, tolerances, result["optima"], solver, may_be_rounded
         )
-        for each in filter(None, [judged, judged["rounding"]["repaired"]]):
-            each["gap_to_best"] = search.gap_to_best(each)
-        if prover and (repaired := judged["rounding"]["repaired"]):
-            prover.judge(repaired)
+        judged["gap_to_best"] = search.gap_to_best(judged)
+        if repaired := judged["rounding"]["repaired"]:
+            repaired["gap_to_best"] = search.gap_to_best(repaired)
+            if prover:
+                prover.judge(repaired)
     if proof:
         result["proof"] = proof
     return cast(NlpResult, strict(result))
@@ -207,7 +211,7 @@ def _result(
         "ipopt": builds.choose(search.solver.build).describe(),
         "seed": seed,
         "tolerances": tolerances._asdict(),
-        **search.found(),
+        **search.result(),
     }
     if judged:
         result["point"] = judged
@@ -219,5 +223,5 @@ def _judged(
 ) -> tuple[JudgedPoint, bool]:
     """The verdict, and whether the values that the model does not use keep their bounds."""
     x, broken = point_vector(problem.given, point, source)
-    judged = local_verdict(problem, problem.lifted(x), tolerances, broken)
+    judged = local_verdict(problem, problem.reductions.forward(x), tolerances, broken)
     return judged, all(limit.violation <= tolerances.violation for limit in broken)

@@ -5,7 +5,7 @@ from typing import NotRequired, TypedDict
 from verify.nlp.local.record import JudgedPoint
 from verify.nlp.proof.record import ProofRecord
 from verify.nlp.scip.record import ScipRecord
-from verify.nlp.search.optima import Found
+from verify.nlp.search.record import SearchResult
 
 
 class ModelSummary(TypedDict):
@@ -15,7 +15,7 @@ class ModelSummary(TypedDict):
     constraints: int
 
 
-class NlpResult(Found):
+class NlpResult(SearchResult):
     format: int
     command: str
     model: ModelSummary

@@ -76,7 +76,7 @@ def switched_off(build):
 def test_the_search_the_trace_and_the_checker_agree_on_it(build):
     model, point = switched_off(build), [0.0, 0.3]
     solver = Solver(StandardForm(load(model)), "auto", DEFAULT_TOLERANCES)
-    assert solver.end(np.array(point)).violation == 1
+    assert solver.evaluate(np.array(point)).violation == 1
     run = audit(model, trace=[{"x": [0.5, 0.5]}, {"x": point}], starts=1)["runs"][0]
     assert (run["verdict"], run["max_violation"]) == ("infeasible", 1)
     certificate = certify(model, starts=1)

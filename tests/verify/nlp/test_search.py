@@ -10,7 +10,7 @@ from verify.nlp import check_point, find_optima
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.inputs.loading import load
 from verify.nlp.search import infeasible, pool
-from verify.nlp.search.optima import unseen
+from verify.nlp.search.unseen import unseen
 from verify.nlp.views import optima as view
 
 

@@ -14,7 +14,7 @@ from verify.nlp.local.incumbent import reference_to
 from verify.nlp.local.record import is_optimal
 from verify.nlp.local.verdict import local_verdict
 from verify.nlp.measures.gap import exact_cost
-from verify.nlp.search.descent import settle
+from verify.nlp.search.descent import descend_and_judge
 from verify.output.tables import percent
 from verify.verdicts import Tolerances, Verdict
 
@@ -67,7 +67,7 @@ def judged(gauge: Gauge, path: Path, tolerances: Tolerances, seek_witnesses: boo
     if violation > tolerances.violation:
         return conclude(Verdict.INFEASIBLE, f"It breaks {broken} by {violation:.2g} (relative).")
     lifted = solver.problem.lifted(np.clip(x, gauge.lower, gauge.upper))
-    optimum = settle(solver, solver.end(lifted))
+    optimum = descend_and_judge(solver, solver.evaluate(lifted))
     if optimum["verdict"] == Verdict.INFEASIBLE:
         return conclude(optimum["verdict"], optimum["reason"])
     reference = reference_to(solver.problem, optimum)

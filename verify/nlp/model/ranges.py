@@ -17,6 +17,11 @@ from verify.nlp.model.tape import Node
 _LEAST_PROGRESS = 0.05
 
 
+def can_propagate(nodes: Sequence[Node]) -> bool:
+    """`propagate` keeps every node in its domain, which a branch that is not taken may leave."""
+    return not any(OPERATIONS[name].conditional(arguments) for name, arguments, _ in nodes)
+
+
 def propagate(nodes: Sequence[Node], limits: Mapping[int, Interval], rounds: int) -> list[Interval]:
     """Raises Empty if no point keeps the limits."""
     ranges = [limits.get(place, EVERYTHING) for place in range(len(nodes))]

@@ -24,7 +24,7 @@ from verify.nlp.proof.findings import HOPELESS, Findings
 from verify.nlp.proof.record import ProofRecord
 from verify.nlp.proof.semidefinite.bound import SemidefiniteBound
 from verify.nlp.proof.tree import MAX_COUPLING, Tree
-from verify.nlp.search.optima import Search
+from verify.nlp.search.multistart import Search
 from verify.nlp.search.symbolic import program_of
 from verify.precision import precision
 from verify.progress import Progress
@@ -74,7 +74,7 @@ class Prove:
     @precise
     def _take_stock(self) -> None:
         """Of the points known, and the best of them."""
-        found = self.search.found()
+        found = self.search.result()
         self._outcome = found["outcome"]
         if any(limit.violation > self.search.solver.tolerance for limit in self.problem.broken):
             self._outcome = "broken"
@@ -252,7 +252,7 @@ class Prove:
         wanted = self._cost - self.tolerance / 4 * self._size
         if not (is_due or self._program.cost(x) < wanted):
             return False
-        end = solver.end(problem.lifted(x))
+        end = solver.evaluate(problem.lifted(x))
         if is_due and not (end.cost < wanted and end.violation <= solver.tolerance):
             # The solver left the box for a known optimum, so it is held inside.
             lower = np.r_[box[0], problem.lower[len(x) :]]

@@ -14,6 +14,7 @@ from verify.nlp.scip.record import ScipRecord
 from verify.verdicts import Tolerances, Verdict
 
 _MARGIN = 10  # times SCIP's tolerances: a point that beats its bound by more shows it false
+_SHARE_OF_GAP = 0.1  # what SCIP may leave open, so that its resolution fits in the rest
 
 
 @np.errstate(all="ignore")
@@ -25,26 +26,29 @@ def hold_against_scip(
 ) -> ScipRecord:
     """Adds a `gap` to the points, whose verdicts it may raise."""
     points = list(filter(is_feasible, points))
-    scale, known_cost = None, np.inf
+    scale = None
+    known_cost = np.inf
     if best := incumbent_of(problem, points):
-        known_cost = _honest_cost(problem, best.point)
+        known_cost = _penalised_cost(problem, best.point)
         scale = None if best.reference.is_zero else best.reference.strict_size
-    found = global_bound(
-        problem, time_limit, gap=tolerances.gap / 10, scale=scale, known_cost=known_cost
+    scip = global_bound(
+        problem, time_limit, gap=_SHARE_OF_GAP * tolerances.gap, scale=scale, known_cost=known_cost
     )
     record: ScipRecord = {
-        "bound": found.bound,
-        "status": found.status,
-        "seconds": found.seconds,
-        "trusted": found.bound is not None and found.doubt is None,
-        "reason": found.doubt,
+        "bound": scip.bound,
+        "status": scip.status,
+        "seconds": scip.seconds,
+        "trusted": scip.bound is not None and scip.doubt is None,
+        "reason": scip.doubt,
         "best": None,
     }
-    if found.values is not None:
-        x = polished(problem, problem.vector(found.values))
-        record["best"] = own = local_verdict(problem, x, tolerances)
-        points += filter(is_feasible, [own])
-    _compare(problem, points, found, record, tolerances.gap)
+    if scip.values is not None:
+        x = polished(problem, problem.vector(scip.values))
+        own = local_verdict(problem, x, tolerances)
+        record["best"] = own
+        if is_feasible(own):
+            points.append(own)
+    _compare(problem, points, scip, record, tolerances.gap)
     return record
 
 
@@ -52,20 +56,21 @@ def hold_against_scip(
 def _compare(
     problem: StandardForm,
     points: list[JudgedPoint],
-    found: GlobalBound,
+    scip: GlobalBound,
     record: ScipRecord,
     tolerance: float,
 ) -> None:
     best = incumbent_of(problem, points)
-    if found.cost_bound is None or found.doubt or best is None:
+    if scip.cost_bound is None or scip.doubt or best is None:
         return
-    least = min(_honest_cost(problem, point) for point in points)
-    noise = _MARGIN * (found.resolution + RESOLUTION * abs(found.cost_bound))
-    if least < found.cost_bound - noise:
-        record["trusted"], record["reason"] = False, "a feasible point beats it"
+    least = min(_penalised_cost(problem, point) for point in points)
+    noise = _MARGIN * (scip.resolution + RESOLUTION * abs(scip.cost_bound))
+    if least < scip.cost_bound - noise:
+        record["trusted"] = False
+        record["reason"] = "a feasible point beats it"
         return
     # The bound counts only as far as SCIP can resolve it.
-    bound = arb(min(found.cost_bound, least) - found.resolution) + problem.offset
+    bound = arb(min(scip.cost_bound, least) - scip.resolution) + problem.offset
     for point in points:
         if point["verdict"] != Verdict.GLOBALLY_OPTIMAL:  # a proof has the last word
             is_refuted = point["verdict"] == Verdict.NOT_LOCALLY_OPTIMAL
@@ -73,11 +78,11 @@ def _compare(
             hold_against_bound(point, best.reference, bound, tolerance, source, not is_refuted)
 
 
-def _honest_cost(problem: StandardForm, point: JudgedPoint) -> float:
+def _penalised_cost(problem: StandardForm, point: JudgedPoint) -> float:
     """Without the constant. A point that uses the tolerance may beat a true bound by what its
     multipliers price the excess at, so twice that is added."""
-    worth = sum(
+    penalty = sum(
         abs(limit["multiplier"] or 0) * abs(limit["value"] - limit["limit"])
         for limit in point["constraints"]
     )
-    return problem.varying_cost(problem.vector(point["values"])) + 2 * worth
+    return problem.varying_cost(problem.vector(point["values"])) + 2 * penalty

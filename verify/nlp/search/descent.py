@@ -1,4 +1,4 @@
-"""From where IPOPT stopped to a point that we cannot refute."""
+"""From where a solver stopped to a point that we cannot refute."""
 
 from dataclasses import replace
 
@@ -8,94 +8,131 @@ from verify.nlp.local.active_set import polished
 from verify.nlp.local.record import JudgedPoint
 from verify.nlp.local.verdict import local_verdict
 from verify.nlp.model.model import ROUNDING
-from verify.nlp.search.refine import onto_the_limits, refined
-from verify.nlp.search.solver import End, Solver
+from verify.nlp.search.refine import FLOAT_NOISE, projected, refined
+from verify.nlp.search.solver import NEARBY_TOLERANCE, Candidate, Solver
 from verify.vector import Vector
 from verify.verdicts import Verdict
 
-_MOST_DESCENTS, _MOST_SOLVES = 8, 4
+# Each repeat costs a solve or a verdict, and a point that needs more is seldom near an optimum.
+_MOST_DESCENTS = 8
+_MOST_SOLVES = 4
+_MOST_DOUBLINGS = 20  # of a step of 1e-2 sizes, which then spans ten thousand
 _EFFORT = 0.005  # beside that for a user's point, of which there is only one
+_NEGLIGIBLE = ROUNDING**2  # a violation or a move that Newton's method leaves after a rounding
+_LEAST_GAIN = 100 * NEARBY_TOLERANCE  # of the cost: less could be the solver's noise
 
 
-def from_start(solver: Solver, start: Vector, patience: int, is_own: bool = False) -> list[End]:
+def from_start(
+    solver: Solver, start: Vector, max_iterations: int, is_own: bool = False
+) -> list[Candidate]:
     """Each try from one start. The last is taken as near to an optimum as floats can tell."""
-    *failed, last = solver.from_afar(start, patience, is_own)
-    return [*failed, approached(solver, last) if last.has_converged else last]
+    *failed, last = solver.from_afar(start, max_iterations, is_own)
+    return [*failed, solved_accurately(solver, last) if last.has_converged else last]
 
 
-def approached(solver: Solver, end: End) -> End:
-    """IPOPT stops early where our scales were wrong. So it goes on, in the scales of the place."""
-    first = end
+def solved_accurately(solver: Solver, first: Candidate) -> Candidate:
+    """IPOPT stops early where our scales were wrong. So it goes on, in the scales of the point."""
+    current = first
     for _ in range(_MOST_SOLVES):
-        if end.is_refined or solver.is_far_out(end):
+        if current.is_refined or solver.is_far_out(current):
             break
-        if (x := refined(solver, end)) is not None and (exact := solver.end(x)).violation <= 1e-12:
-            end = replace(exact, is_refined=True)
+        if exact := _by_newton(solver, current):
+            current = exact
             break
-        end, on = (onto_the_limits(solver, each) for each in (end, solver.from_nearby(end.x)))
-        if not (on.is_better(end, solver.tolerance) and _has_moved(solver, end, on)):
+        following = projected(solver, solver.from_nearby(current.x))
+        current = projected(solver, current)
+        if not _has_gained(solver, current, following):
             break
-        end = on
-    return replace(end, solve=first.solve)
+        current = following
+    return replace(current, solve=first.solve)
 
 
-def settle(solver: Solver, end: End) -> JudgedPoint:
+def descend_and_judge(solver: Solver, candidate: Candidate) -> JudgedPoint:
     """The verdict on the last point. It is refuted or infeasible only if the descent gave out."""
-    problem, tolerance, has_stalled = solver.problem, solver.tolerance, False
-    end = end if end.has_converged else approached(solver, end)
-    for descents_left in range(_MOST_DESCENTS, -1, -1):
-        end = end if end.is_refined else _polished(solver, end)
-        record = local_verdict(problem, end.x, solver.tolerances, effort=_EFFORT)
-        if record["verdict"] == Verdict.INCONCLUSIVE and not problem.is_large:
-            rough, end = end, _polished(solver, onto_the_limits(solver, _solved_on(solver, end)))
-            end = _with_exact_zeros(solver, end)
-            has_moved = np.any(abs(end.x - rough.x) > 1e-12 * problem.sizes(end.x))
-            if has_moved or np.any((end.x == 0) != (rough.x == 0)):
-                record = local_verdict(problem, end.x, solver.tolerances, effort=_EFFORT)
-        if record["verdict"] != Verdict.NOT_LOCALLY_OPTIMAL or not descents_left or has_stalled:
+    if not candidate.has_converged:
+        candidate = solved_accurately(solver, candidate)
+    candidate, record = _judged(solver, candidate)
+    for _ in range(_MOST_DESCENTS):
+        if record["verdict"] != Verdict.NOT_LOCALLY_OPTIMAL:
             break
-        before = end.cost - problem.offset
-        end = _farther(solver, end, solver.end(problem.vector(record["witnesses"][0]["values"])))
-        if (on := approached(solver, solver.from_nearby(end.x))).is_better(end, tolerance):
-            end = on
-        has_stalled = before - (end.cost - problem.offset) <= 1e-9 * abs(before)
+        before = candidate.cost - solver.problem.offset
+        candidate = _past_the_witness(solver, candidate, record)
+        gain = before - (candidate.cost - solver.problem.offset)
+        candidate, record = _judged(solver, candidate)
+        if gain <= _LEAST_GAIN * abs(before):
+            break
     return record
 
 
-def _solved_on(solver: Solver, end: End) -> End:
-    if end.is_refined or solver.is_far_out(end):
-        return end
-    on = approached(solver, solver.unscaled_from_nearby(end.x))
-    has_gained = on.is_better(end, solver.tolerance) and _has_moved(solver, end, on)
-    return on if on.has_converged and on.is_refined and has_gained else end
+def _judged(solver: Solver, candidate: Candidate) -> tuple[Candidate, JudgedPoint]:
+    """The point as it was judged. An open verdict gets a second try at a more accurate one."""
+    problem = solver.problem
+    first = candidate if candidate.is_refined else _polished(solver, candidate)
+    record = local_verdict(problem, first.x, solver.tolerances, effort=_EFFORT)
+    if record["verdict"] != Verdict.INCONCLUSIVE or problem.is_large:
+        return first, record
+    second = projected(solver, _solved_unscaled(solver, first))
+    second = _with_exact_zeros(solver, _polished(solver, second))
+    has_moved = np.any(abs(second.x - first.x) > _NEGLIGIBLE * problem.sizes(second.x))
+    if has_moved or np.any((second.x == 0) != (first.x == 0)):
+        record = local_verdict(problem, second.x, solver.tolerances, effort=_EFFORT)
+    return second, record
 
 
-def _with_exact_zeros(solver: Solver, end: End) -> End:
+def _past_the_witness(solver: Solver, refuted: Candidate, record: JudgedPoint) -> Candidate:
+    witness = solver.evaluate(solver.problem.vector(record["witnesses"][0]["values"]))
+    farther = _extrapolated(solver, refuted, witness)
+    solved = solved_accurately(solver, solver.from_nearby(farther.x))
+    return solved if solved.is_better(farther, solver.tolerance) else farther
+
+
+def _by_newton(solver: Solver, candidate: Candidate) -> Candidate | None:
+    x = refined(solver, candidate)
+    if x is None:
+        return None
+    exact = solver.evaluate(x)
+    return replace(exact, is_refined=True) if exact.violation <= _NEGLIGIBLE else None
+
+
+def _solved_unscaled(solver: Solver, candidate: Candidate) -> Candidate:
+    if candidate.is_refined or solver.is_far_out(candidate):
+        return candidate
+    solved = solved_accurately(solver, solver.unscaled_from_nearby(candidate.x))
+    is_accurate = solved.has_converged and solved.is_refined
+    return solved if is_accurate and _has_gained(solver, candidate, solved) else candidate
+
+
+def _with_exact_zeros(solver: Solver, candidate: Candidate) -> Candidate:
     """Towards a degenerate zero, Newton's method never arrives."""
-    is_tiny = abs(end.x) <= ROUNDING * solver.problem.sizes(end.x)
-    zeroed = solver.end(np.where(is_tiny, 0.0, end.x))
-    return zeroed if zeroed.violation <= end.violation and zeroed.cost <= end.cost else end
+    is_tiny = abs(candidate.x) <= ROUNDING * solver.problem.sizes(candidate.x)
+    zeroed = solver.evaluate(np.where(is_tiny, 0.0, candidate.x))
+    is_no_worse = zeroed.violation <= candidate.violation and zeroed.cost <= candidate.cost
+    return zeroed if is_no_worse else candidate
 
 
-def _polished(solver: Solver, end: End) -> End:
-    exact = solver.end(polished(solver.problem, end.x))
-    return exact if exact.violation <= max(1e-14, end.violation) else end
+def _polished(solver: Solver, candidate: Candidate) -> Candidate:
+    exact = solver.evaluate(polished(solver.problem, candidate.x))
+    return exact if exact.violation <= max(FLOAT_NOISE, candidate.violation) else candidate
 
 
-def _has_moved(solver: Solver, end: End, on: End) -> bool:
+def _has_gained(solver: Solver, before: Candidate, after: Candidate) -> bool:
     """On a plateau, a long way gains next to nothing."""
-    cost = end.cost - solver.problem.offset
-    if end.violation > solver.tolerance:
+    if not after.is_better(before, solver.tolerance):
+        return False
+    if before.violation > solver.tolerance:
         return True
-    return end.cost - on.cost > 1e-11 * abs(cost) and not np.array_equal(end.x, on.x)
+    noise = NEARBY_TOLERANCE * abs(before.cost - solver.problem.offset)
+    return before.cost - after.cost > noise and not np.array_equal(before.x, after.x)
 
 
-def _farther(solver: Solver, end: End, witness: End) -> End:
+def _extrapolated(solver: Solver, origin: Candidate, witness: Candidate) -> Candidate:
     """Along the line through the witness, for as long as that helps: a plateau can be wide."""
     problem = solver.problem
-    for _ in range(20):
-        on = solver.end(np.clip(end.x + 2 * (witness.x - end.x), problem.lower, problem.upper))
-        if not (on.cost <= witness.cost and on.violation <= max(witness.violation, 1e-12)):
+    for _ in range(_MOST_DOUBLINGS):
+        x = origin.x + 2 * (witness.x - origin.x)
+        doubled = solver.evaluate(np.clip(x, problem.lower, problem.upper))
+        is_as_feasible = doubled.violation <= max(witness.violation, _NEGLIGIBLE)
+        if not (is_as_feasible and doubled.cost <= witness.cost):
             break
-        witness = on
+        witness = doubled
     return witness

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
@@ -11,15 +11,18 @@ from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.record import Values
 from verify.nlp.model.intervals import Empty
 from verify.nlp.model.model import Model, Objective, Variable
-from verify.nlp.model.ranges import propagate
-from verify.nlp.search.solver import End, Solver
+from verify.nlp.model.ranges import can_propagate, propagate
+from verify.nlp.search.solver import Candidate, Solver
 from verify.nlp.search.symbolic import program_of
 from verify.solver.ipopt import Ipopt
 from verify.solver.program import Scaling
 from verify.vector import Vector
 
-_MOST_TO_THIN = 20  # limits in a conflict, each of which is tried without
+_MOST_TO_FILTER = 20  # limits in a conflict, since each costs a propagation without it
+_PROPAGATION_ROUNDS = 20  # a contradiction may have to travel along a chain of limits
+_LARGEST_DENOMINATOR = 10**4  # multipliers that cancel terms exactly are simple fractions
 _NO_SLACK = 1e-6  # in the constraints' scales: an interior-point method leaves this much
+_NO_MULTIPLIER = _NO_SLACK  # and as much on the multiplier of an inactive limit
 
 
 class Limit(TypedDict):
@@ -36,10 +39,16 @@ class Infeasible(TypedDict):
     values: Values | None  # where the violation is least
 
 
-def infeasibility(solver: Solver, starts: Vector) -> Infeasible | End | None:
-    """An `End` is a feasible point after all. None means that nothing was learnt."""
+class _LeastViolation(NamedTuple):
+    point: Candidate
+    multipliers: dict[int, float]  # of the rows that keep it from doing better
+
+
+def infeasibility(solver: Solver, starts: Vector) -> Infeasible | Candidate | None:
+    """A `Candidate` is a feasible point after all. None means that nothing was learnt."""
     problem = solver.problem
-    if broken := [limit for limit in problem.broken if limit.violation > solver.tolerance]:
+    broken = [limit for limit in problem.broken if limit.violation > solver.tolerance]
+    if broken:
         return {
             "proved": True,
             "reason": broken[0].why,
@@ -48,30 +57,28 @@ def infeasibility(solver: Solver, starts: Vector) -> Infeasible | End | None:
             "values": None,
         }
     least = _least_violation(solver, starts)
-    if least and least[0].violation == 0:
-        return least[0]
-    weights = least[1] if least else {}
-    everything = list(range(len(problem.rows)))
-    conflict = next(
-        (rows for rows in (list(weights), everything) if _excludes(problem, rows)), None
-    )
+    if least and least.point.violation == 0:
+        return least.point
+    weights = least.multipliers if least else {}
+    suspects = list(weights), list(range(len(problem.rows)))
+    conflict = next((rows for rows in suspects if _excludes(problem, rows)), None)
     is_proved = conflict is not None or _adds_up_to_a_contradiction(problem, weights)
-    if not is_proved and least and least[0].violation <= solver.tolerance:
-        return least[0]
+    if not is_proved and least and least.point.violation <= solver.tolerance:
+        return least.point
     if not (is_proved or weights):
         return None
-    for row in conflict.copy() if conflict and len(conflict) <= _MOST_TO_THIN else ():
-        if conflict and _excludes(problem, rest := [other for other in conflict if other != row]):
-            conflict = rest
-    is_thin = conflict is not None and (len(conflict) <= _MOST_TO_THIN or not weights)
-    rows = [problem.rows[i] for i in (conflict or [] if is_thin else weights)]
+    if conflict is not None and len(conflict) <= _MOST_TO_FILTER:
+        conflict = _irreducible(problem, conflict)
+    elif conflict is None or weights:
+        conflict = list(weights)
+    rows = [problem.rows[place] for place in conflict]
     return {
         "proved": is_proved,
         "reason": "no point in the functions' domains keeps all of these limits"
         if is_proved
         else "minimising the violation found no feasible point. One may lie elsewhere, and "
         "--prove searches further",
-        "least_violation": least[0].violation if least else math.nan,
+        "least_violation": least.point.violation if least else math.nan,
         "conflict": [
             {
                 "name": row.name,
@@ -80,48 +87,60 @@ def infeasibility(solver: Solver, starts: Vector) -> Infeasible | End | None:
             }
             for row in rows
         ],
-        "values": problem.named(least[0].x) if least else None,
+        "values": problem.named(least.point.x) if least else None,
     }
 
 
-def _least_violation(solver: Solver, starts: Vector) -> tuple[End, dict[int, float]] | None:
-    """The point, and the multipliers of the rows that keep it from doing better."""
-    problem, scaling, count = solver.problem, solver.scaling, len(solver.problem.names)
+def _irreducible(problem: StandardForm, conflict: list[int]) -> list[int]:
+    """The deletion filter: drop each row without which the others still leave no point."""
+    for row in conflict.copy():
+        others = [other for other in conflict if other != row]
+        if _excludes(problem, others):
+            conflict = others
+    return conflict
+
+
+def _least_violation(solver: Solver, starts: Vector) -> _LeastViolation | None:
+    problem = solver.problem
+    scaling = solver.scaling
+    count = len(problem.names)
     if not count or not problem.model.constraints:
         return None
     elastic = _elastic(problem.model, scaling.constraints)
-    ipopt, slacks = (
-        Ipopt(program_of(elastic), solver.build),
-        np.ones(len(elastic.variables) - count),
-    )
+    ipopt = Ipopt(program_of(elastic), solver.build)
+    slacks = np.ones(len(elastic.variables) - count)
     wider = Scaling(np.r_[scaling.variables, slacks], scaling.constraints)
     best = None
     for start in starts:
         solve = ipopt.solve(np.r_[start, slacks], wider)
-        end = solver.end(problem.lifted(solve.x[:count]))
-        if solver.is_far_out(end):
+        candidate = solver.evaluate(problem.lifted(solve.x[:count]))
+        if solver.is_far_out(candidate):
             continue
-        if end.violation <= solver.tolerance and not solve.objective > _NO_SLACK:
-            return end, {}
+        if candidate.violation <= solver.tolerance and not solve.objective > _NO_SLACK:
+            return _LeastViolation(candidate, {})
         if solve.converged and (best is None or solve.objective < best[1].objective):
-            best = end, solve
+            best = candidate, solve
     if best is None:
         return None
-    end, solve = best
+    candidate, solve = best
     weights = {}
     for place, row in enumerate(problem.rows):
         if row.column < 0:
             weight, size = solve.multipliers[row.constraint], scaling.constraints[row.constraint]
         else:
             weight, size = solve.bound_multipliers[row.column], scaling.variables[row.column]
-        if (abs(weight) if row.side == "equal" else row.sign * weight) * size > 1e-6:
+        outward = abs(weight) if row.side == "equal" else row.sign * weight
+        if outward * size > _NO_MULTIPLIER:
             weights[place] = float(row.sign * weight)
-    return end, weights
+    return _LeastViolation(candidate, weights)
 
 
 def _elastic(model: Model, scales: Vector) -> Model:
     """Minimise the sum of what each constraint must be moved by, in its own scale."""
-    tape, variables, constraints, slacks = model.tape.copy(), list(model.variables), [], []
+    tape = model.tape.copy()
+    variables = list(model.variables)
+    constraints = []
+    slacks = []
     for constraint, size in zip(model.constraints, scales.tolist(), strict=True):
         terms = [(1.0, constraint.body)]
         for sign, limit in ((1, constraint.lower), (-1, constraint.upper)):
@@ -142,10 +161,10 @@ def _elastic(model: Model, scales: Vector) -> Model:
 
 def _excludes(problem: StandardForm, rows: list[int]) -> bool:
     """Whether propagating ranges through these rows leaves no point."""
-    if any(node.operation == "if" for node in problem.tape.nodes):
+    if not can_propagate(problem.tape.nodes):
         return False
     try:
-        propagate(problem.tape.nodes, problem.node_limits(rows), rounds=20)
+        propagate(problem.tape.nodes, problem.node_limits(rows), rounds=_PROPAGATION_ROUNDS)
     except Empty:
         return True
     return False
@@ -160,16 +179,17 @@ def _adds_up_to_a_contradiction(problem: StandardForm, weights: dict[int, float]
         return False
     largest = max(map(abs, weights.values()))
     total = problem.tape.multiplied_out(
-        (Fraction(weight / largest).limit_denominator(10**4), problem.row_nodes[row])
+        (Fraction(weight / largest).limit_denominator(_LARGEST_DENOMINATOR), problem.row_nodes[row])
         for row, weight in weights.items()
         if problem.columns[row] < 0
     )
     least = total.pop(-1, Fraction())
+    columns = {place: column for column, place in enumerate(problem.tape.variable_nodes)}
     for place, slope in total.items():
-        operation, _, column = problem.tape.nodes[place]
-        if operation != "variable":
+        if place not in columns:
             return False
-        if math.isinf(end := (problem.lower if slope > 0 else problem.upper)[column]):
+        bound = (problem.lower if slope > 0 else problem.upper)[columns[place]]
+        if math.isinf(bound):
             return False
-        least += slope * Fraction(end)
+        least += slope * Fraction(bound)
     return least > 0

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from verify.nlp.exact.jet import precise
 from verify.nlp.exact.standard_form import StandardForm
+from verify.nlp.model.operations.operation import precise
 from verify.nlp.search.solver import Solver
 from verify.workers.pool import Arguments, Result, Task, WorkerPool
 

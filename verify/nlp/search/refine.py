@@ -7,60 +7,85 @@ import numpy as np
 
 from verify.nlp.local.algebra import Triplets
 from verify.nlp.local.saddle import Saddle
-from verify.nlp.search.solver import End, Solver
+from verify.nlp.model.model import ROUNDING
+from verify.nlp.search.solver import Candidate, Solver
 from verify.vector import Vector
+from verify.verdicts import WITNESS_DISTANCES
 
-_MOST_CHANGES = 8  # of the set of limits that are held
-_MOST_DENSE = 50_000  # entries of the Jacobian
+_LAST_DIGIT = 1e-15  # relative: a few roundings of a float
+FLOAT_NOISE = 10 * _LAST_DIGIT  # what those add up to in a sum or a linear solve
+_MOST_CHANGES = 8  # of the active set; IPOPT's guess of it is seldom far off
+_MOST_NEWTON_STEPS = 6  # each doubles the digits, so more mean that it does not converge
+_LONGEST_NEWTON_STEP = 0.1  # in sizes: a longer one leaves the point that was to be refined
+_CONVERGED = 1e-3 * ROUNDING  # a last step, or a slack, that no verdict can notice
+_WIDEST_ACTIVE_SLACK = WITNESS_DISTANCES[1]  # a barrier leaves less, whatever the multiplier
+_MOST_PROJECTION_STEPS = 100  # at a cusp each only halves the distance
+_SHORTEST_STEP = _LAST_DIGIT / 100  # in sizes: it changes no float
+_MOST_DENSE = 50_000  # entries of the Jacobian, of which each step takes a dense factorisation
 
 
-def refined(solver: Solver, end: End) -> Vector | None:
-    """At first a limit is held if IPOPT's multiplier on it outweighs its slack. Then those that are
-    crossed are taken in, and those that pull are let go."""
-    program, solve, x = solver.program, end.solve, end.x.copy()
+def refined(solver: Solver, candidate: Candidate) -> Vector | None:
+    """An active-set method. At first a limit is active if its multiplier outweighs its slack.
+
+    Then violated limits are added, and those whose multipliers have the wrong sign are dropped.
+    """
+    program = solver.program
+    solve = candidate.solve
+    x = candidate.x.copy()
     if solve is None or len(solve.x) != len(x):
         return None
-    count, scales, pattern = len(x), solver.problem.scales(x), program.buffers["jacobian"]
+    scales = solver.problem.scales(x)
+    change = solver.cost_change(x, scales) or 1.0
+    pattern = program.buffers["jacobian"]
     slopes = abs(program.jacobian_entries(x)) * scales[pattern.columns]
-    # Bounds and constraints alike, the bounds first.
+
+    # These arrays hold bounds and constraints alike, the bounds first.
+    bounds, constraints = slice(len(x)), slice(len(x), None)
     sizes = np.concatenate([scales, np.bincount(pattern.rows, slopes, pattern.shape[0])])
     lower = np.concatenate([program.lower, program.constraint_lower])
     upper = np.concatenate([program.upper, program.constraint_upper])
-    pushes = np.concatenate([solve.bound_multipliers, solve.multipliers])
-    change, values = solver.cost_change(x, scales) or 1.0, np.concatenate([x, program.bodies(x)])
+    duals = np.concatenate([solve.bound_multipliers, solve.multipliers])
+    values = np.concatenate([x, program.bodies(x)])
     limits = np.where(values - lower < upper - values, lower, upper)
-    pressure = np.clip(abs(pushes) * sizes / change, 1e-9, 1e-3)
-    is_held = ((lower == upper) | (abs(values - limits) < pressure * sizes)) & (sizes > 0)
+    active_slack = np.clip(abs(duals) * sizes / change, _CONVERGED, _WIDEST_ACTIVE_SLACK) * sizes
+    is_active = ((lower == upper) | (abs(values - limits) < active_slack)) & (sizes > 0)
+
     for _ in range(_MOST_CHANGES):
-        x[is_held[:count]], multipliers = (
-            limits[:count][is_held[:count]],
-            (pushes * is_held)[count:],
-        )
-        if not _newton(solver, x, multipliers, ~is_held[:count], is_held[count:], limits[count:]):
+        x = np.where(is_active[bounds], limits[bounds], x)
+        multipliers = (duals * is_active)[constraints]
+        is_free = ~is_active[bounds]
+        if not _newton(
+            solver, x, multipliers, is_free, is_active[constraints], limits[constraints]
+        ):
             return None
         values = np.concatenate([x, program.bodies(x)])
-        pushes = np.concatenate([-program.lagrangian_gradient(x, multipliers), multipliers])
-        is_crossed = (
-            ~is_held & (np.maximum(lower - values, values - upper) > 1e-15 * sizes) & (sizes > 0)
-        )
-        outward = np.where(limits == upper, pushes, -pushes) * sizes
-        is_pulling = is_held & (lower < upper) & (outward < -1e-14 * change)
-        if not (is_crossed.any() or is_pulling.any()):
-            x[abs(x) < 1e-15 * solver.problem.sizes(x)] = 0  # an exact zero is quicker to prove
+        duals = np.concatenate([-program.lagrangian_gradient(x, multipliers), multipliers])
+        excess = np.maximum(lower - values, values - upper)
+        is_violated = ~is_active & (excess > _LAST_DIGIT * sizes) & (sizes > 0)
+        outward = np.where(limits == upper, duals, -duals) * sizes
+        has_wrong_sign = is_active & (lower < upper) & (outward < -FLOAT_NOISE * change)
+        if not (is_violated.any() or has_wrong_sign.any()):
+            x[abs(x) < _LAST_DIGIT * solver.problem.sizes(x)] = 0  # exact zeros are quick to prove
             return np.clip(x, program.lower, program.upper)
-        limits = np.where(is_crossed, np.clip(values, lower, upper), limits)
-        is_held = is_held & ~is_pulling | is_crossed
+        limits = np.where(is_violated, np.clip(values, lower, upper), limits)
+        is_active = is_active & ~has_wrong_sign | is_violated
     return None
 
 
 def _newton(
-    solver: Solver, x: Vector, multipliers: Vector, is_free: Vector, is_held: Vector, limits: Vector
+    solver: Solver,
+    x: Vector,
+    multipliers: Vector,
+    is_free: Vector,
+    is_active: Vector,
+    limits: Vector,
 ) -> bool:
-    """Moves x and the multipliers in place, and says whether they settled."""
-    program, free, rows = solver.program, np.flatnonzero(is_free), np.flatnonzero(is_held)
+    """Moves x and the multipliers in place, and says whether they converged."""
+    program = solver.program
+    free, rows = np.flatnonzero(is_free), np.flatnonzero(is_active)
     jacobian, hessian = program.buffers["jacobian"], program.buffers["hessian"]
-    column_of, row_of = np.cumsum(is_free) - 1, np.cumsum(is_held) - 1
-    kept = np.flatnonzero(is_held[jacobian.rows] & is_free[jacobian.columns])
+    column_of, row_of = np.cumsum(is_free) - 1, np.cumsum(is_active) - 1
+    kept = np.flatnonzero(is_active[jacobian.rows] & is_free[jacobian.columns])
     upper = np.flatnonzero(is_free[hessian.rows] & is_free[hessian.columns])
     lower = upper[hessian.rows[upper] != hessian.columns[upper]]
     curvature = Triplets(
@@ -73,44 +98,50 @@ def _newton(
     slopes = Triplets(*places, program.jacobian_entries(x)[kept], len(rows))
     system = Saddle(curvature, slopes, solver.problem.scales(x)[free], is_damped=True)
     sizes = solver.problem.sizes(x)[free]
-    for _ in range(6):
+    for _ in range(_MOST_NEWTON_STEPS):
         gradient = program.lagrangian_gradient(x, multipliers)
         step = -system.solve(np.concatenate([gradient[free], (program.bodies(x) - limits)[rows]]))
         x[free] += step[: len(free)]
         multipliers[rows] += step[len(free) :]
-        if not 1e-14 < (length := abs(step[: len(free)] / sizes).max(initial=0)) < 0.1:
+        length = abs(step[: len(free)] / sizes).max(initial=0)
+        if not FLOAT_NOISE < length < _LONGEST_NEWTON_STEP:
             break
-    return bool(length < 1e-9)
+    return bool(length < _CONVERGED)
 
 
-def onto_the_limits(solver: Solver, end: End) -> End:
+def projected(solver: Solver, candidate: Candidate) -> Candidate:
     """Mend a tolerated violation by Gauss-Newton steps, however slowly they converge.
 
-    At a cusp, a violation of 1e-12 buys 1e-4 of the objective.
+    At a cusp, a violation of 1e-12 gains 1e-4 of the objective.
     """
-    program, problem, pattern = solver.program, solver.problem, solver.program.buffers["jacobian"]
-    is_nearly_feasible = end.violation <= solver.tolerance or end.has_converged
-    if not (end.violation and is_nearly_feasible) or np.prod(pattern.shape) > _MOST_DENSE:
-        return end
-    x, sizes, length = end.x.copy(), problem.sizes(end.x), np.inf
+    program = solver.program
+    pattern = program.buffers["jacobian"]
+    is_nearly_feasible = candidate.violation <= solver.tolerance or candidate.has_converged
+    if not (candidate.violation and is_nearly_feasible) or np.prod(pattern.shape) > _MOST_DENSE:
+        return candidate
+    x = candidate.x.copy()
+    sizes = solver.problem.sizes(x)
+    length = np.inf
     for bound in (program.lower, program.upper):
-        x = np.where(abs(x - bound) < 1e-9 * sizes, bound, x)
+        x = np.where(abs(x - bound) < _CONVERGED * sizes, bound, x)
     moves = sizes * ((program.lower < x) & (x < program.upper))
-    is_held = program.constraint_lower == program.constraint_upper
-    for _ in range(100):
-        bodies, matrix = program.bodies(x), np.zeros(pattern.shape)
+    is_active = program.constraint_lower == program.constraint_upper
+    for _ in range(_MOST_PROJECTION_STEPS):
+        bodies = program.bodies(x)
         excess = bodies - np.clip(bodies, program.constraint_lower, program.constraint_upper)
+        matrix = np.zeros(pattern.shape)
         matrix[pattern.rows, pattern.columns] = program.jacobian_entries(x) * moves[pattern.columns]
         norms = abs(matrix).max(axis=1, initial=0)
-        before = np.inf if np.any(excess[~is_held]) else length  # a new limit may need long steps
-        is_held |= excess != 0
-        rows = np.flatnonzero(is_held & (norms > 0))
+        # Steps must shrink, but a newly violated limit may need a long one.
+        before = np.inf if np.any(excess[~is_active]) else length
+        is_active |= excess != 0
+        rows = np.flatnonzero(is_active & (norms > 0))
         if not (len(rows) and np.isfinite(matrix).all() and np.isfinite(excess).all()):
             break
         step = np.linalg.lstsq(matrix[rows] / norms[rows, None], excess[rows] / norms[rows])[0]
         length = abs(step).max()
-        if not 1e-17 < length < min(before, 1e-2):
+        if not _SHORTEST_STEP < length < min(before, WITNESS_DISTANCES[0]):
             break
         x = np.clip(x - step * moves, program.lower, program.upper)
-    mended = solver.end(x, end.solve)
-    return mended if mended.violation < end.violation else end
+    mended = solver.evaluate(x, candidate.solve)
+    return mended if mended.violation < candidate.violation else candidate

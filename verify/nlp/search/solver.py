@@ -1,7 +1,6 @@
 """The ways in which IPOPT is run on one model. All of this is floating point, and guesswork."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +10,7 @@ from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.algebra import finite, independent, normalised
 from verify.nlp.measures.violation import WorstViolation, worst_violation
 from verify.nlp.model.intervals import Empty, Interval
+from verify.nlp.model.model import ROUNDING
 from verify.nlp.model.ranges import propagate
 from verify.nlp.search.starts import draw_starts, typical_scaling
 from verify.nlp.search.symbolic import program_of
@@ -29,21 +29,31 @@ _PLAIN = {
 }
 # IPOPT scales by the gradient at the start, which from a distant start would loosen its tolerance.
 _DISTANT = {"compl_inf_tol": 1e-8}
+NEARBY_TOLERANCE = 1e-11
+_SHORT_SOLVE = 200  # iterations, for a solve that begins near its solution or in a small box
 # Or the barrier would first push the point far from its bounds, and into another basin.
 _NEARBY = {
     "mu_init": 1e-7,
     "bound_push": 1e-9,
     "bound_mult_init_method": "mu-based",
     "nlp_scaling_method": "none",
-    "tol": 1e-11,
-    "max_iter": 200,
+    "tol": NEARBY_TOLERANCE,
+    "max_iter": _SHORT_SOLVE,
 }
-_MOST_STRIDES = 20
+_MOST_TRUST_REGIONS = 20  # each may double a variable, so together they reach a million sizes
+_INSIDE = 0.9  # of a trust region's radius: a shorter step was not stopped by its edge
+_FAR = 1e3 / ROUNDING  # scales: out here, rounding a point moves it by a thousand of them
+_DEEP = 1e3 * _FAR  # scales of the cost, which may fall faster than the variables grow
+_SMALLEST_SCALE = 1e-250  # IPOPT's products with the reciprocal of less would overflow
+_MOST_NODES_TO_PROPAGATE = 20_000  # past this, propagating ranges takes longer than a solve
+_RANGE_SLACK = 1e-9  # of a range: the outward rounding of intervals is far less
+_RANK_SAMPLES = 3  # random points; at one alone, a gradient might vanish by chance
+_RANK_TOLERANCE = 1e-11  # of unit rows: well above their rounding, and below any real angle
 
 
 @dataclass(frozen=True, eq=False)
-class End:
-    """Where a solve stopped. `cost` is infinite where the model is not defined."""
+class Candidate:
+    """A point, often where a solve stopped. `cost` is infinite where the model is not defined."""
 
     x: Vector
     cost: float
@@ -56,11 +66,15 @@ class End:
         return self.solve is not None and self.solve.converged
 
     @property
+    def has_diverged(self) -> bool:
+        return self.solve is not None and self.solve.status == "Diverging_Iterates"
+
+    @property
     def iterations(self) -> int:
         return self.solve.iterations if self.solve else 0
 
-    def is_better(self, other: "End", tolerance: float) -> bool:
-        """Feasible first, and then by the cost; of two infeasible ends, by the violation."""
+    def is_better(self, other: "Candidate", tolerance: float) -> bool:
+        """Feasible first, and then by the cost; of two infeasible points, by the violation."""
         if max(self.violation, other.violation) > tolerance:
             return self.violation < other.violation
         return self.cost < other.cost
@@ -68,13 +82,16 @@ class End:
 
 class Solver:
     def __init__(self, problem: StandardForm, build: BuildName, tolerances: Tolerances) -> None:
-        self.problem, self.build, self.tolerances = problem, build, tolerances
+        self.problem = problem
+        self.build = build
+        self.tolerances = tolerances
         self.tolerance = tolerances.violation
         self.program = program_of(problem.model)
         self._solvers: dict[str, Ipopt] = {}
 
     def _ipopt(self, options: Mapping[str, object], program: Program | None = None) -> Ipopt:
-        if (key := f"{id(program)}{options}") not in self._solvers:
+        key = f"{id(program)}{options}"
+        if key not in self._solvers:
             self._solvers[key] = Ipopt(program or self.program, self.build, **options)
         return self._solvers[key]
 
@@ -82,11 +99,11 @@ class Solver:
     def scaling(self) -> Scaling:
         return typical_scaling(self.problem, self.program)
 
-    def end(self, x: Vector, solve: Solve | None = None) -> End:
+    def evaluate(self, x: Vector, solve: Solve | None = None) -> Candidate:
         cost = self.program.cost(x)
         if not (np.isfinite(x).all() and cost < np.inf):
-            return End(x, np.inf, np.inf, solve)
-        return End(x, cost, self.worst_violation(x).violation, solve)
+            return Candidate(x, np.inf, np.inf, solve)
+        return Candidate(x, cost, self.worst_violation(x).violation, solve)
 
     def worst_violation(self, x: Vector) -> WorstViolation:
         """Floats suffice to see that nothing is broken, which spares most points the balls."""
@@ -105,84 +122,91 @@ class Solver:
 
     def cost_change(self, x: Vector, sizes: Vector) -> float:
         """How far a step of one size moves the cost, to second order."""
-        pattern, slopes = self.program.buffers["hessian"], finite(abs(self.program.gradient(x)))
-        bends = finite(abs(self.program.hessian_entries(x, np.zeros(len(self._is_constant)))))
-        bends *= sizes[pattern.rows] * sizes[pattern.columns]
-        return float(max((slopes * sizes).max(initial=0), bends.max(initial=0)))
+        pattern = self.program.buffers["hessian"]
+        slopes = finite(abs(self.program.gradient(x))) * sizes
+        curvatures = finite(abs(self.program.hessian_entries(x, np.zeros(len(self._is_constant)))))
+        curvatures *= sizes[pattern.rows] * sizes[pattern.columns]
+        return float(max(slopes.max(initial=0), curvatures.max(initial=0)))
 
-    def is_far_out(self, end: End) -> bool:
-        """As ends are when the model is unbounded."""
-        if end.solve and end.solve.status == "Diverging_Iterates":
+    def is_far_out(self, candidate: Candidate) -> bool:
+        """As iterates are when the model is unbounded."""
+        if candidate.has_diverged:
             return True
-        if (
-            (end.has_converged or not end.solve)
-            and end.cost > -1e15
-            and abs(end.x).max(initial=0) < 1e9
-        ):
+        has_failed = candidate.solve is not None and not candidate.has_converged
+        is_moderate = candidate.cost > -_FAR / ROUNDING and abs(candidate.x).max(initial=0) < _FAR
+        if is_moderate and not has_failed:
             return False  # spares most models the scaling
         scaling = self.scaling
-        has_fallen = end.cost - self.problem.offset < -1e12 * scaling.objective
-        return has_fallen or bool(np.any(abs(end.x) > 1e9 * scaling.variables))
+        has_fallen = candidate.cost - self.problem.offset < -_DEEP * scaling.objective
+        return has_fallen or bool(np.any(abs(candidate.x) > _FAR * scaling.variables))
 
-    def plain(self) -> End:
+    @property
+    def initial_point(self) -> Vector:
+        """The model's own, within its bounds, and with zero for a missing value."""
+        return np.clip(np.nan_to_num(self.problem.initial), self.problem.lower, self.problem.upper)
+
+    def plain(self) -> Candidate:
         """What anyone gets who hands IPOPT the model as it is, with zero for a missing value."""
-        problem, own = self.problem, len(self.problem.given.variables)
+        problem = self.problem
         program = None if problem.given is problem.model else program_of(problem.given)
-        solve = self._ipopt(_PLAIN, program).solve(np.nan_to_num(problem.initial[:own]))
-        return self.end(problem.lifted(solve.x), solve)
+        start = np.nan_to_num([variable.initial for variable in problem.given.variables])
+        solve = self._ipopt(_PLAIN, program).solve(start)
+        return self.evaluate(problem.reductions.forward(solve.x), solve)
 
-    def from_afar(self, start: Vector, patience: int, is_own: bool = False) -> list[End]:
+    def from_afar(
+        self, start: Vector, max_iterations: int, is_own: bool = False
+    ) -> list[Candidate]:
         """Each try, until one ends well. Our scaling is a guess, so the second does without it.
 
-        From the model's own point, the other barrier rule and short strides get a turn too.
+        From the model's own point, the other barrier rule and trust regions get a turn too.
         """
+        options = _DISTANT | {"max_iter": max_iterations}
 
-        def solved(scaling: Scaling | None, **options: object) -> End:
-            return self._solved(
-                self._ipopt(_DISTANT | {"max_iter": patience} | options), start, scaling
-            )
-
-        def tries() -> Iterator[End]:
-            yield solved(self.scaling)
-            yield solved(None, **{"mu_strategy": "adaptive"} if is_own else {})
+        def tries() -> Iterator[Candidate]:
+            yield self._solved(self._ipopt(options), start, self.scaling)
             if is_own:
-                yield self._in_strides(start)
+                yield self._solved(self._ipopt(options | {"mu_strategy": "adaptive"}), start, None)
+                yield self._in_trust_regions(start)
+            else:
+                yield self._solved(self._ipopt(options), start, None)
 
-        ends = []
-        for end in tries():
-            ends.append(end)
-            is_good = end.has_converged and end.violation <= self.tolerance
-            has_diverged = end.solve and end.solve.status == "Diverging_Iterates"
-            if is_good or has_diverged or not end.iterations:
+        candidates = []
+        for candidate in tries():
+            candidates.append(candidate)
+            is_good = candidate.has_converged and candidate.violation <= self.tolerance
+            if is_good or candidate.has_diverged or not candidate.iterations:
                 break
-        return ends
+        return candidates
 
-    def _in_strides(self, x: Vector) -> End:
+    def _in_trust_regions(self, x: Vector) -> Candidate:
         """No solve may move a variable by more than its size, so none can lose its way."""
-        for _ in range(_MOST_STRIDES):
-            start, end = x, self.within(x, self.around(x, 1.0))
-            if not end.has_converged or np.all(
-                abs((x := end.x) - start) < 0.9 * self.problem.scales(start)
-            ):
+        for _ in range(_MOST_TRUST_REGIONS):
+            candidate = self.within(x, self.around(x, 1.0))
+            is_inside = np.all(abs(candidate.x - x) < _INSIDE * self.problem.scales(x))
+            if is_inside or not candidate.has_converged:
                 break
-        return end
+            x = candidate.x
+        return candidate
 
     def around(self, x: Vector, reach: float) -> tuple[Vector, Vector]:
-        problem, width = self.problem, reach * self.problem.scales(x)
+        problem = self.problem
+        width = reach * problem.scales(x)
         return np.maximum(problem.lower, x - width), np.minimum(problem.upper, x + width)
 
-    def within(self, start: Vector, box: tuple[Vector, Vector]) -> End:
-        return self._solved(self._ipopt(_DISTANT | {"max_iter": 200}), start, self.scaling, box)
+    def within(self, start: Vector, box: tuple[Vector, Vector]) -> Candidate:
+        return self._solved(
+            self._ipopt(_DISTANT | {"max_iter": _SHORT_SOLVE}), start, self.scaling, box
+        )
 
-    def from_nearby(self, start: Vector, box: tuple[Vector, Vector] | None = None) -> End:
+    def from_nearby(self, start: Vector, box: tuple[Vector, Vector] | None = None) -> Candidate:
         """In the scales that the model has at this very point."""
         sizes = np.sqrt(self.problem.scales(start)) * np.sqrt(self.problem.sizes(start))
         rows = normalised(finite(self.program.jacobian(start)), sizes)[1]
         change = self.cost_change(start, sizes)
-        scaling = Scaling(sizes, rows, change if 1e-250 < change < np.inf else 1.0)
+        scaling = Scaling(sizes, rows, change if _SMALLEST_SCALE < change < np.inf else 1.0)
         return self._solved(self._ipopt(_NEARBY), start, scaling, box)
 
-    def unscaled_from_nearby(self, start: Vector) -> End:
+    def unscaled_from_nearby(self, start: Vector) -> Candidate:
         """For where the scales of a stiff variable have hidden a soft one from IPOPT."""
         return self._solved(self._ipopt(_NEARBY), start, None)
 
@@ -192,10 +216,10 @@ class Solver:
         start: Vector,
         scaling: Scaling | None,
         box: tuple[Vector, Vector] | None = None,
-    ) -> End:
+    ) -> Candidate:
         problem = self.problem
         solve = ipopt.solve(problem.lifted(start), scaling, box or self._bounds, self._redundant)
-        return self.end(problem.lifted(np.clip(solve.x, problem.lower, problem.upper)), solve)
+        return self.evaluate(problem.lifted(np.clip(solve.x, problem.lower, problem.upper)), solve)
 
     @cached_property
     def _bounds(self) -> tuple[Vector, Vector]:
@@ -203,19 +227,24 @@ class Solver:
 
         Such a bound touches the feasible set, and IPOPT stops there as if it were a wall.
         """
-        problem, nodes = self.problem, self.problem.tape.nodes
-        lower, upper, room = problem.lower, problem.upper, np.zeros(len(problem.names))
+        problem = self.problem
+        lower, upper = problem.lower, problem.upper
+        width = upper - lower
+        nodes = problem.tape.nodes
         rows = np.flatnonzero(problem.is_equality & ~problem.is_linear).tolist()
-        if rows and len(nodes) < 20_000 and np.isfinite(upper - lower).any():
+        if not rows or len(nodes) >= _MOST_NODES_TO_PROPAGATE or not np.isfinite(width).any():
+            return lower, upper
 
-            def are_implied(limits: Mapping[int, Interval]) -> Mask:
-                ranges = np.array(propagate(nodes, limits, rounds=1))[problem.tape.variable_nodes]
-                slack = 1e-9 * (upper - lower)
-                return (ranges[:, 0] >= lower - slack) & (ranges[:, 1] <= upper + slack)
+        def are_implied(limits: Mapping[int, Interval]) -> Mask:
+            ranges = np.array(propagate(nodes, limits, rounds=1))[problem.tape.variable_nodes]
+            slack = _RANGE_SLACK * width
+            return (ranges[:, 0] >= lower - slack) & (ranges[:, 1] <= upper + slack)
 
-            with suppress(Empty):  # a bound that guards a function's domain must stay
-                is_harmless = are_implied(problem.node_limits(rows)) & ~are_implied({})
-                room = np.where(is_harmless & np.isfinite(upper - lower), upper - lower, 0)
+        try:  # a bound that guards a function's domain must stay
+            is_harmless = are_implied(problem.node_limits(rows)) & ~are_implied({})
+        except Empty:
+            return lower, upper
+        room = np.where(is_harmless & np.isfinite(width), width, 0)
         return lower - room, upper + room
 
     @cached_property
@@ -226,12 +255,14 @@ class Solver:
         """
         program = self.program
         is_redundant = program.constraint_lower == program.constraint_upper
-        rows, free = np.flatnonzero(is_redundant), np.flatnonzero(program.lower < program.upper)
+        rows = np.flatnonzero(is_redundant)
+        free = np.flatnonzero(program.lower < program.upper)
         if len(rows) < 2:
             return np.zeros_like(is_redundant)
-        for x in draw_starts(self.problem, 4, 0)[1:]:
+        for x in draw_starts(self.problem, 1 + _RANK_SAMPLES, 0)[1:]:
             matrix = normalised(program.jacobian(x)[rows], self.problem.scales(x))[0][:, free]
-            kept = independent(matrix, 1e-11) if np.isfinite(matrix.data).all() else slice(None)
+            is_finite = np.isfinite(matrix.data).all()
+            kept = independent(matrix, _RANK_TOLERANCE) if is_finite else slice(None)
             is_redundant[rows[kept]] = False
             if not is_redundant.any():
                 break

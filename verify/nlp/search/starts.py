@@ -8,6 +8,11 @@ from verify.solver.program import Program, Scaling
 from verify.vector import Vector
 
 _WIDE = 1e4  # a range of more magnitudes than this is also sampled by order of magnitude
+_DECADES = 2  # of magnitudes that starts reach, since a magnitude is only a guess
+_MERE_GUARD = 1e3 * _WIDE  # magnitudes: a wider range says nothing about a variable's scale
+_SHARE_OF_RANGE = 1e-2  # the least scale of a variable, so that IPOPT can cross its range
+_SCALING_SAMPLES = 5  # points, so that the median survives two that lie beside a pole
+_LARGEST_EXPONENT = 400  # of two: the product of two scales must be a float
 
 
 def draw_starts(problem: StandardForm, count: int, seed: int) -> Vector:
@@ -21,17 +26,18 @@ def draw_starts(problem: StandardForm, count: int, seed: int) -> Vector:
     shares = spread(count, len(lower), generator)
     centre = np.clip(np.nan_to_num(initial), lower, upper)
     # Each start has its own reach, so that some stay close in every variable at once.
-    reach = np.maximum(problem.magnitudes, abs(centre)) * 10 ** (2 * spread(count, 1, generator))
-    is_boxed = np.isfinite(upper - lower)
-    is_whole = is_boxed & (
-        (upper - lower < _WIDE * problem.magnitudes) | (np.arange(count)[:, None] % 2 == 1)
-    )
+    decades = _DECADES * spread(count, 1, generator)
+    reach = np.maximum(problem.magnitudes, abs(centre)) * 10**decades
+    is_narrow = upper - lower < _WIDE * problem.magnitudes
+    is_odd = np.arange(count)[:, None] % 2 == 1
+    is_whole = np.isfinite(upper - lower) & (is_narrow | is_odd)
     low = np.where(is_whole, lower, np.maximum(lower, centre - reach))
     high = np.where(is_whole, upper, np.minimum(upper, centre + reach))
     starts = low + shares * (high - low)
     # Logarithms and roots of unbounded variables are common, and random signs would sink them all.
-    mirrored = np.where(centre < 0, -abs(starts[2::4]), abs(starts[2::4]))
-    starts[2::4] = np.where(np.isinf(lower) & (mirrored <= upper), mirrored, starts[2::4])
+    every_fourth = starts[2::4]
+    mirrored = np.where(centre < 0, -abs(every_fourth), abs(every_fourth))
+    every_fourth[:] = np.where(np.isinf(lower) & (mirrored <= upper), mirrored, every_fourth)
     starts[0] = np.where(np.isnan(initial), starts[0], centre)
     return np.array(list(map(problem.start_near, starts))) if problem.factors else starts
 
@@ -45,18 +51,19 @@ def typical_scaling(problem: StandardForm, program: Program) -> Scaling:
     """
     lower, upper = problem.lower, problem.upper
     origin = np.clip(0.0, lower, upper)
-    width = np.where(upper - lower < 1e3 * _WIDE * problem.magnitudes, upper - lower, 0)
-    scales = _power_of_two(np.maximum.reduce([problem.magnitudes, abs(origin), 1e-2 * width]))
+    width = np.where(upper - lower < _MERE_GUARD * problem.magnitudes, upper - lower, 0)
+    guesses = [problem.magnitudes, abs(origin), _SHARE_OF_RANGE * width]
+    scales = _power_of_two(np.maximum.reduce(guesses))
     low, high = np.maximum(lower, origin - scales), np.minimum(upper, origin + scales)
-    shares, pattern = spread(5, len(scales), np.random.default_rng(0)), program.buffers["jacobian"]
+    shares = spread(_SCALING_SAMPLES, len(scales), np.random.default_rng(0))
+    pattern = program.buffers["jacobian"]
     changes = []
     for x in low + shares * (high - low):
         if not np.isfinite([program.cost(x), *program.bodies(x)]).all():
             x = np.clip(np.where(np.isnan(problem.initial), abs(x), problem.initial), lower, upper)
         rows = np.zeros(len(program.constraint_lower))
-        np.maximum.at(
-            rows, pattern.rows, abs(program.jacobian_entries(x)) * scales[pattern.columns]
-        )
+        slopes = abs(program.jacobian_entries(x)) * scales[pattern.columns]
+        np.maximum.at(rows, pattern.rows, slopes)
         cost = abs(program.gradient(x)) * scales
         changes.append(np.r_[rows, np.median(cost[cost != 0]) if cost.any() else 0])
     table = np.ma.masked_invalid(np.log(changes))
@@ -65,4 +72,4 @@ def typical_scaling(problem: StandardForm, program: Program) -> Scaling:
 
 
 def _power_of_two(values: Vector) -> Vector:
-    return np.exp2(np.clip(np.round(np.log2(values)), -400, 400))
+    return np.exp2(np.clip(np.round(np.log2(values)), -_LARGEST_EXPONENT, _LARGEST_EXPONENT))

@@ -34,12 +34,13 @@ class Builder:
 def program_of(model: Model) -> Program:
     builder = Builder()
     symbols = ca.vertsplit(ca.SX.sym("x", len(model.variables)))
+    symbol_at = dict(zip(model.tape.variable_nodes, symbols, strict=True))
     made: list[ca.SX] = []
-    for operation, arguments, data in model.tape.nodes:
-        if operation == "variable":
-            made.append(symbols[data])
+    for place, (operation, arguments, data) in enumerate(model.tape.nodes):
+        if place in symbol_at:
+            made.append(symbol_at[place])
         else:
-            given = [made[place] for place in arguments]
+            given = [made[argument] for argument in arguments]
             made.append(OPERATIONS[operation].for_casadi(builder, given, data))
     bodies = [made[constraint.body] for constraint in model.constraints]
     program = Program(symbols, made[model.objective.body], bodies, model.objective.sense)

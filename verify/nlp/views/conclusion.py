@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from verify.nlp.local.record import JudgedPoint, Rounding, is_optimal, violation_caveat
 from verify.nlp.proof.checker.reading import SENSES
 from verify.nlp.result import NlpResult
-from verify.nlp.search.infeasible import Infeasible
+from verify.nlp.search.infeasible import Infeasible, Limit
 from verify.nlp.search.unbounded import Unbounded
 from verify.nlp.views.proof import proved_gap, sentences
 from verify.output.tables import counted, number, percent
 from verify.verdicts import Verdict
 
+_MOST_NAMES = 8  # of a conflict, so that the sentence can still be read
+_SAME_FIGURE = 1e-3  # relative: the three digits that are printed
 _HINTS = {
     "Diverging_Iterates": "The model may be unbounded.",
     "Infeasible_Problem_Detected": "The model may be infeasible.",
@@ -33,9 +35,10 @@ def conclusion(result: NlpResult) -> Iterator[str]:
         yield sentences(proof, result["model"]["sense"])
     if prospect := result.get("prospect"):
         yield prospect
-    if (stray := result["unconverged"]["best"]) and not unbounded:
+    refuted = result["unconverged"]["best"]
+    if refuted and not unbounded:
         yield (
-            f"A feasible point has objective {stray['objective']:.9g} and is no optimum. Descent "
+            f"A feasible point has objective {refuted['objective']:.9g} and is no optimum. Descent "
             "from it did not end, so the best value may not be attained."
         )
 
@@ -57,9 +60,11 @@ def _of_best(result: NlpResult) -> str:
 
 
 def _of_point(point: JudgedPoint, result: NlpResult) -> Iterator[str]:
-    objective, rounding = number(point["objective"], ".9g"), point.get("rounding")
+    objective = number(point["objective"], ".9g")
+    rounding = point.get("rounding")
     verdict = f"with objective {objective}, is {point['verdict']}."
-    if rounding and (optimum := rounding["repaired"]) and not is_optimal(point):
+    optimum = rounding["repaired"] if rounding else None
+    if rounding and optimum and not is_optimal(point):
         kind = optimum["verdict"].removesuffix("ly-optimal")
         yield (
             f"These are the digits of an optimum: a confirmed {kind} optimum, with objective "
@@ -69,10 +74,10 @@ def _of_point(point: JudgedPoint, result: NlpResult) -> Iterator[str]:
         yield f"Taken as exact, the point, {verdict} {point['reason']}"
         return
     yield f"The point, {verdict} {_beside_best(point, result)}".strip()
-    unexplained = " No confirmed optimum was found that rounds to it." * bool(
-        rounding and not rounding["explains"]
-    )
-    yield point["reason"] + unexplained
+    if rounding and not rounding["explains"]:
+        yield f"{point['reason']} No confirmed optimum was found that rounds to it."
+    else:
+        yield point["reason"]
 
 
 def _digits(rounding: Rounding) -> str:
@@ -82,17 +87,15 @@ def _digits(rounding: Rounding) -> str:
 
 
 def _beside_best(point: JudgedPoint, result: NlpResult) -> str:
-    best, gap = (
-        result["unconverged"]["best"] or next(iter(result["optima"]), None),
-        point.get("gap_to_best"),
-    )
+    best = result["unconverged"]["best"] or next(iter(result["optima"]), None)
+    gap = point.get("gap_to_best")
     if best is None or gap is None:
         return ""
     known = f"the best point known, which has {best['objective']:.9g}"
     if gap == 0:
         return "No better point is known."
     loss = abs(point["objective"] - best["objective"])
-    is_relative = abs(loss - abs(gap * best["objective"])) <= 1e-3 * loss
+    is_relative = abs(loss - abs(gap * best["objective"])) <= _SAME_FIGURE * loss
     by = percent(abs(gap)) if is_relative else f"{loss:.3g}"
     if gap < 0:
         return f"Only by its violation does it beat {known}, by {by}."
@@ -107,21 +110,23 @@ def _unbounded(record: Unbounded, result: NlpResult) -> str:
     return f"{said} {standing}: {record['reason']}."
 
 
+def _name_of(limit: Limit) -> str:
+    if limit["kind"] == "constraint":
+        return limit["name"]
+    bound = "bound" if limit["side"] == "equal" else f"{limit['side']} bound"
+    return f"the {bound} on {limit['name']}"
+
+
 def _infeasible(record: Infeasible) -> str:
-    names = list(
-        dict.fromkeys(
-            limit["name"]
-            if limit["kind"] == "constraint"
-            else f"the {limit['side']} bound on {limit['name']}".replace("equal ", "")
-            for limit in record["conflict"]
-        )
-    )
-    more = f" and {len(names) - 8:,} more" if len(names) > 8 else ""
     said = "The model is infeasible." if record["proved"] else "The model appears to be infeasible."
-    said += f" In conflict: {', '.join(names[:8])}{more}." * bool(names)
-    said += (
-        f" This is {'proved' if record['proved'] else 'evident, not proved'}: {record['reason']}."
-    )
+    names = list(dict.fromkeys(map(_name_of, record["conflict"])))
+    if names:
+        listed = ", ".join(names[:_MOST_NAMES])
+        if len(names) > _MOST_NAMES:
+            listed += f" and {len(names) - _MOST_NAMES:,} more"
+        said += f" In conflict: {listed}."
+    standing = "proved" if record["proved"] else "evident, not proved"
+    said += f" This is {standing}: {record['reason']}."
     if record["least_violation"] is not None:
         said += f" The least violation found is {record['least_violation']:.2g} (relative)."
     return said

@@ -5,30 +5,37 @@ from collections.abc import Iterator
 
 from verify.nlp.local.record import BetterPoint, JudgedPoint, Values, is_optimal
 from verify.nlp.result import NlpResult
-from verify.nlp.search.optima import Unseen
+from verify.nlp.search.unseen import Unseen
 from verify.nlp.views.conclusion import conclusion
 from verify.nlp.views.values import value_tables
 from verify.output.tables import Block, Table, counted, number, percent
 from verify.verdicts import Verdict
 
+# What fits on a screen. JSON and CSV hold everything.
 _MOST_ROWS = 12
+_MOST_COLUMNS = 5
+_MOST_DOUBTS = 2
 
 
 def blocks(result: NlpResult) -> Iterator[Block]:
-    model, optima, point = result["model"], result["optima"], result.get("point")
+    model = result["model"]
+    optima = result["optima"]
+    point = result.get("point")
     yield from conclusion(result)
     if optima:
         yield _optima(optima)
         yield from _doubts(optima)
-    if lost := Counter(start["status"] for start in result["starts"] if start["optimum"] is None):
-        rows = [[status, str(count)] for status, count in lost.most_common()]
+    failures = Counter(start["status"] for start in result["starts"] if start["optimum"] is None)
+    if failures:
+        rows = [[status, str(count)] for status, count in failures.most_common()]
         yield Table("Starts that reached no optimum", ["IPOPT's status", "starts"], "lr", rows)
-    if model["variables"] and (columns := _columns(result)):
+    columns = _columns(result)
+    if model["variables"] and columns:
         yield from value_tables(columns)
     if point:
         yield from _evidence(point)
-    is_settled = bool(optima) and optima[0]["verdict"] == Verdict.GLOBALLY_OPTIMAL
-    if result["unseen"] and len(result["starts"]) > 1 and not is_settled:
+    is_global = bool(optima) and optima[0]["verdict"] == Verdict.GLOBALLY_OPTIMAL
+    if result["unseen"] and len(result["starts"]) > 1 and not is_global:
         yield _unseen(result["unseen"])
     if "global_bound" in result:
         yield _bound(result)
@@ -45,11 +52,13 @@ def _columns(result: NlpResult) -> dict[str, Values]:
     columns = {"point": result["point"]["values"]} if "point" in result else {}
     if ray := result.get("unbounded"):
         columns |= {"ray's origin": ray["origin"], "direction": ray["direction"]}
-    if (infeasible := result.get("infeasible")) and infeasible["values"]:
+    infeasible = result.get("infeasible")
+    if infeasible and infeasible["values"]:
         columns["least violation"] = infeasible["values"]
-    if (stray := result["unconverged"]["best"]) and not ray:
-        columns["no optimum"] = stray["values"]
-    optima = result["optima"][: 5 - max(len(columns), 1)]
+    refuted = result["unconverged"]["best"]
+    if refuted and not ray:
+        columns["no optimum"] = refuted["values"]
+    optima = result["optima"][: _MOST_COLUMNS - max(len(columns), 1)]
     return columns | {f"optimum {i}": optimum["values"] for i, optimum in enumerate(optima, 1)}
 
 
@@ -88,12 +97,13 @@ def _optima(optima: list[JudgedPoint]) -> Table:
 
 
 def _doubts(optima: list[JudgedPoint]) -> Iterator[str]:
-    unsettled = [(i, o) for i, o in enumerate(optima[1:_MOST_ROWS], 2) if not is_optimal(o)]
-    for place, optimum in unsettled[:2]:
+    unconfirmed = [(i, o) for i, o in enumerate(optima[1:_MOST_ROWS], 2) if not is_optimal(o)]
+    for place, optimum in unconfirmed[:_MOST_DOUBTS]:
         yield f"Entry {place} is {optimum['verdict']}. {optimum['reason']}"
-    if level := [str(i) for i, o in enumerate(optima[:_MOST_ROWS], 1) if o["continuum"]]:
+    flat = [str(i) for i, o in enumerate(optima[:_MOST_ROWS], 1) if o["continuum"]]
+    if flat:
         yield (
-            f"Entry {', '.join(level)}: its starts ended at different points with one objective, "
+            f"Entry {', '.join(flat)}: its starts ended at different points with one objective, "
             "none of them shown to be isolated. They probably lie on a continuum, and one is given."
         )
 
