@@ -128,12 +128,15 @@ class Walker(StreamBasedExpressionVisitor):
         self._walked.append(node)
         return result
 
-    def _new_variable(self, variable: Any) -> Any:
+    def require_domain(self, variable: Any) -> None:
         if not variable.is_continuous():
             raise InputError(
                 f"{variable.name}: the variable is not continuous. "
                 "Fix it, or relax its domain to the reals."
             )
+
+    def _new_variable(self, variable: Any) -> Any:
+        self.require_domain(variable)
         self.variables.append(variable)
         symbol = self._known[id(variable)] = self.symbol()
         return symbol

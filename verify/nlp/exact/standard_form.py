@@ -12,6 +12,7 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
+from verify.errors import InputError
 from verify.nlp.exact import jet
 from verify.nlp.exact.magnitudes import natural_magnitudes
 from verify.nlp.exact.symmetries import find_rotations
@@ -67,6 +68,12 @@ class StandardForm:
     """
 
     def __init__(self, given: Model) -> None:
+        for variable in given.variables:
+            if variable.is_integer:
+                raise InputError(
+                    f"{variable.name}: the variable is not continuous. "
+                    "Fix it, or relax its domain to the reals."
+                )
         self.given = given
         kinks = Kinks(given)
         self._factors = Factors(kinks.model)
@@ -92,7 +99,7 @@ class StandardForm:
         self.row_nodes += map(self._node, self.rows[len(self.row_nodes) :])
 
         self.names = [variable.name for variable in model.variables]
-        table = np.array([variable[1:] for variable in model.variables], dtype=float)
+        table = np.array([(v.lower, v.upper, v.initial) for v in model.variables], dtype=float)
         self.lower, self.upper, self.initial = table.reshape(-1, 3).T.copy()
         self.columns = np.array([row.column for row in self.rows], dtype=int)
         self.limits = np.array([row.limit for row in self.rows])

@@ -49,11 +49,16 @@ def _model(file: Segments, path: Path) -> NlModel:
             f"As by solvers, only {objective_name} is used."
         )
     variable_bounds = file.limits.get("b", [])
+    integers = set(header.integers)
     variables = [
-        Variable(name, *bounds, file.initial.get(column, math.nan))
+        Variable(name, *bounds, file.initial.get(column, math.nan), column in integers)
         for column, (name, bounds) in enumerate(zip(columns, variable_bounds, strict=True))
     ]
-    fixed = {column: _fixed_integer(variables[column], path) for column in header.integers}
+    fixed = {
+        column: Eliminated(variable._replace(initial=variable.lower), is_fixed=True)
+        for column, variable in enumerate(variables)
+        if variable.is_integer and variable.lower == variable.upper
+    }
 
     tape = Tape()
     items: dict[int, Item] = {
@@ -85,15 +90,6 @@ def _names(path: Path, suffix: str, letter: str, count: int, objectives: int = 0
         except InputError as error:
             warn(f"{error} It is not used, so the names are {letter}0, {letter}1, …")
     return names
-
-
-def _fixed_integer(variable: Variable, path: Path) -> Eliminated:
-    if variable.lower != variable.upper:
-        raise InputError(
-            f"{path}, {variable.name}: an integer variable cannot be checked. "
-            "Fix it by equal bounds, or relax it to the reals."
-        )
-    return Eliminated(variable._replace(initial=variable.lower), is_fixed=True, is_integer=True)
 
 
 def _bodies(file: Segments, builder: Builder, rows: list[str], path: Path) -> list[int]:

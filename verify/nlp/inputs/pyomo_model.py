@@ -38,7 +38,7 @@ def from_pyomo(model: Any) -> Model:
         Objective(objective.name, cost, 1.0 if objective.is_minimizing() else -1.0),
         constraints,
         tuple(
-            Eliminated(_variable(entry, id(component) in in_force), entry.fixed, entry.is_integer())
+            Eliminated(_variable(entry, id(component) in in_force), entry.fixed)
             for component in components
             for entry in component.values()
             if id(entry) not in used
@@ -49,7 +49,8 @@ def from_pyomo(model: Any) -> Model:
 
 def _variable(entry: Any, has_bounds: bool = True) -> Variable:
     limits = _limits(entry) if has_bounds else (-math.inf, math.inf)
-    return Variable(entry.name, *limits, math.nan if entry.value is None else float(entry.value))
+    initial = math.nan if entry.value is None else float(entry.value)
+    return Variable(entry.name, *limits, initial, entry.is_integer())
 
 
 def _limits(component: Any) -> tuple[float, float]:
@@ -96,6 +97,13 @@ class _TapeWalker(Walker):
         if self.tape.degrees[place] == CONSTANT and isinstance(whole, numeric_expr.SumExpression):
             return self.tape.combine((1.0, self.place(term, row)) for term in whole.args)
         return place
+
+    def require_domain(self, variable: Any) -> None:
+        if not (variable.is_continuous() or variable.is_integer()):
+            raise InputError(
+                f"{variable.name}: its domain is neither an interval nor a range of integers. "
+                "Choose among its values with binary variables."
+            )
 
     def symbol(self) -> int:
         return self.tape.variable()

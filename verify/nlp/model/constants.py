@@ -54,7 +54,7 @@ def outside_bounds(eliminated: Eliminated, value: float) -> Iterator[ConstantVio
     widest = max((abs(limit) for _, limit in sides(variable.lower, variable.upper)), default=0.0)
     typical = min(widest, 1.0) or 1.0
     yield from _crossed(variable, value, abs(value), typical, f"{said}, outside its bounds")
-    if eliminated.is_integer and value != round(value):
+    if variable.is_integer and value != round(value):
         why = f"{said}, which is no whole number"
         distance = abs(value - round(value))
         yield ConstantViolation(variable.name, "bound", "equal", round(value), value, distance, why)

@@ -18,6 +18,7 @@ class Variable(NamedTuple):
     lower: float = -math.inf
     upper: float = math.inf
     initial: float = math.nan  # where the model gives none
+    is_integer: bool = False  # a binary is an integer between 0 and 1
 
 
 class Constraint(NamedTuple):
@@ -40,7 +41,6 @@ class Eliminated(NamedTuple):
 
     variable: Variable
     is_fixed: bool
-    is_integer: bool = False
 
 
 class Entry(NamedTuple):
@@ -111,6 +111,10 @@ class Model:
     eliminated: tuple[Eliminated, ...] = ()
     arrays: Mapping[str, Array] = field(default_factory=dict)
     matrix_inequalities: tuple[MatrixInequality, ...] = ()
+
+
+def integer_columns(model: Model) -> list[int]:
+    return [column for column, variable in enumerate(model.variables) if variable.is_integer]
 
 
 def complex_pairs(model: Model) -> list[tuple[int, int]]:

@@ -84,7 +84,7 @@ def test_the_file_may_have_a_package_called_models(centre, tmp_path, marker):
         ("size = 3", ":size", "not a model"),
         (ABSTRACT, "", "m.py: an AbstractModel has no data.*--data"),
         ("m = pyo.ConcreteModel()", "", "m.py: the model needs one active objective"),
-        ("m = build()\nm.x.domain = pyo.Integers", "", "is not continuous"),
+        ("m = build()\nm.x.domain = pyo.RangeSet(0, 6, 2)", "", "neither an interval nor"),
     ],
 )
 def test_bad_files(centre, source, name, message):

@@ -128,7 +128,7 @@ def test_no_objective(read):
     assert values(read("", line2="2 0 0 0 0"), {}) == [0]
 
 
-def test_an_integer_must_be_fixed(written, sample):
+def test_an_integer_with_equal_bounds_is_a_constant(written, sample):
     sample.n, sample.k = pyo.Var(domain=pyo.Integers, bounds=(2, 2)), pyo.Var(domain=pyo.Binary)
     sample.k.setlb(1)
     sample.cost.expr += sample.n**3 + sample.k
@@ -136,8 +136,7 @@ def test_an_integer_must_be_fixed(written, sample):
     assert values(load(written(sample)), point)[0] == 9
     for free in (sample.k, sample.n):
         free.setlb(0)
-        with pytest.raises(InputError, match=f"{free.name}: an integer"):
-            load(written(sample))
+        assert [v.name for v in load(written(sample)).variables if v.is_integer] == [free.name]
         free.setlb(free.ub)
 
 
@@ -151,7 +150,6 @@ def test_an_integer_must_be_fixed(written, sample):
         ("v0", {"before": "S0 1 sosno\n0 1"}, "special ordered sets"),
         ("v0", {"before": "r\n5 1 1", "line2": "2 1 1 0 0"}, "complementarity"),
         ("v0", {"line2": "2 0 1 0 0 1"}, "logical constraints"),
-        ("v0", {"line7": "0 1 0 0 0"}, "v1: an integer"),
         ("v0", {"line2": "99999999999 0 1 0 0"}, "limit of 20,000 variables"),
         ("o54 99999999999 v0", {}, "damaged"),
         ("v2", {"defined": 1}, "variable 2 is not defined"),

@@ -26,15 +26,16 @@ class Columns(NamedTuple):
 
 def columns_of(recorder: Recorder, variable: cp.Variable, name: str) -> Columns:
     """A symmetric or Hermitian matrix has columns for its upper triangle alone."""
-    _require_continuous(variable)
     array = _array(variable, name)
     lower, upper = _bounds(variable)
     initial = _initial(variable)
+    is_integer = _marked(variable, variable.boolean_idx) | _marked(variable, variable.integer_idx)
     columns: dict[str | None, Value] = {None: 0.0}
     for place, (real, imaginary, _) in enumerate(array.parts()):
         for part, start in ((real, initial[place].real), (imaginary, initial[place].imag)):
             if part and part not in columns:
-                columns[part] = Real(recorder, recorder.variable(Variable(part, initial=start)))
+                new = Variable(part, initial=start, is_integer=bool(is_integer[place]))
+                columns[part] = Real(recorder, recorder.variable(new))
         if isinstance(column := columns[real], Real):
             recorder.narrow(column.place, lower[place], upper[place])
     entries = (joined(columns[real], sign * columns[imag]) for real, imag, sign in array.parts())
@@ -61,9 +62,17 @@ def dense(value: Any) -> Entries:
     return array.astype(complex if np.iscomplexobj(array) else float, copy=False)
 
 
-def _require_continuous(variable: cp.Variable) -> None:
-    if np.size(variable.boolean_idx) or np.size(variable.integer_idx):
-        raise Refusal("the variable is not continuous. Fix it, or relax its domain to the reals.")
+def _marked(variable: cp.Variable, indices: Any) -> Entries:
+    """Row by row, true for the entries that `boolean=` or `integer=` names, axis by axis."""
+    marked = np.zeros(variable.shape or (1,), bool)
+    if np.size(indices):
+        try:
+            marked.flat[np.ravel_multi_index(indices, marked.shape)] = True
+        except (TypeError, ValueError):
+            raise Refusal(
+                "its integer entries do not fit its shape. Give one list of indices for each axis."
+            ) from None
+    return marked.ravel()
 
 
 def _array(variable: cp.Variable, name: str) -> Array:
@@ -111,6 +120,9 @@ def _bounds(variable: cp.Variable) -> tuple[list[float], list[float]]:
         lower = np.maximum(lower, 0.0)
     if attributes["nonpos"] or attributes["neg"]:
         upper = np.minimum(upper, 0.0)
+    is_binary = _marked(variable, variable.boolean_idx)
+    lower = np.where(is_binary, np.maximum(lower, 0.0), lower)
+    upper = np.where(is_binary, np.minimum(upper, 1.0), upper)
     return lower.tolist(), upper.tolist()
 
 

@@ -227,14 +227,20 @@ def test_a_product_that_cvxpy_takes_for_real_is_not():
         (lambda x: [np.inf * x[0]], "infinite"),
         (lambda x: [x[0] / 0], "each divisor"),
         (lambda x: [0, x >= np.inf], "no finite value"),
-        (lambda x: [cp.Variable(boolean=True, name="on")], "on: the variable is not continuous"),
-        (lambda x: [cp.Variable(integer=True, name="n")], "n: the variable is not continuous"),
         (lambda x: [x[0] + cp.Variable(name="x[0]")], "two variables have this name"),
     ],
 )
 def test_what_cannot_be_read_is_refused_by_name(make, message):
     with pytest.raises(InputError, match=message):
         read(*make(cp.Variable(2, name="x")))
+
+
+def test_integer_and_binary_entries_are_marked():
+    on = cp.Variable(boolean=True, name="on")
+    n = cp.Variable((2, 2), integer=[(0,), (1,)], name="n")
+    model = read(on + cp.sum(n))
+    integers = {v.name: (v.lower, v.upper) for v in model.variables if v.is_integer}
+    assert integers == {"on": (0, 1), "n[0,1]": (-np.inf, np.inf)}
 
 
 def shared_band():
