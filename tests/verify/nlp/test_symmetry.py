@@ -176,6 +176,16 @@ def test_a_covariance_of_low_rank_is_confirmed():
         assert check_point(covariance(0.05), hermitian(Q, digits))["verdict"] == YES
 
 
+def test_a_secrecy_rate_is_confirmed_though_its_pivots_cancel():
+    Q = cp.Variable((4, 4), hermitian=True, name="Q")
+    to_user, to_spy = (
+        cp.log_det(np.eye(len(G)) + G @ Q @ G.conj().T)
+        for G in (30 * fading(5, 4, 4), 30 * fading(6, 2, 4))
+    )
+    model = cp.Problem(cp.Maximize(to_user - to_spy), [Q >> 0, cp.real(cp.trace(Q)) <= 1])
+    assert find_optima(model, starts=2)["optima"][0]["verdict"] == YES
+
+
 def test_a_covariance_of_too_low_a_rank_is_refuted():
     found = check_point(covariance(0.05), hermitian(water_filled(0.05, 1)[0]))
     assert found["verdict"] == NO

@@ -80,9 +80,8 @@ def _balance(hessian: Triplets, jacobian: Triplets, scales: Vector) -> Vector:
     balance[:count] /= np.sqrt(curvature)
     balance[count:] *= np.sqrt(curvature)
     for _ in range(_RUIZ_ROUNDS):
-        balance /= np.sqrt(
-            largest_in_groups(rows, entries * balance[rows] * balance[columns], size)
-        )
+        balanced = entries * balance[rows] * balance[columns]
+        balance /= np.sqrt(largest_in_groups(rows, balanced, size))
     return np.exp2(np.round(np.log2(balance)))
 
 
