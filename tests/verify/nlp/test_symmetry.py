@@ -32,13 +32,11 @@ def orbit_dimension(model):
     return np.linalg.matrix_rank(problem.symmetry.tangents(x)) if problem.symmetry else 0
 
 
-def parts(name, array, digits=17):
-    """Each real entry under its own name, as a result has them."""
-    return {
-        f"{name}[{','.join(map(str, index))}].{part}": float(f"{value:.{digits}g}")
-        for index, z in np.ndenumerate(array)
-        for part, value in (("re", z.real), ("im", z.imag))
-    }
+def rounded(array, digits):
+    def cut(values):
+        return np.vectorize(lambda value: float(f"{value:.{digits}g}"))(values)
+
+    return cut(array.real) + 1j * cut(array.imag)
 
 
 def gain(extra=lambda w: 0, limits=lambda w: []):
@@ -128,7 +126,7 @@ def test_a_small_term_that_breaks_the_symmetry_is_noticed(weight):
     assert orbit_dimension(model) == 0
     best = np.linalg.svd(H)[2][0].conj() * np.sqrt(POWER)
     worst_phase = -best * abs(best[0]) / best[0]
-    assert check_point(model, parts("w", worst_phase))["verdict"] != YES
+    assert check_point(model, {"w": worst_phase})["verdict"] != YES
 
 
 def test_a_constraint_that_breaks_it_is_noticed():
@@ -140,7 +138,18 @@ def test_a_constraint_that_breaks_it_is_noticed():
 @pytest.mark.parametrize(("mode", "verdict"), [(0, YES), (1, NO), (2, NO)])
 def test_only_the_strongest_mode_is_an_optimum_whatever_its_phase(mode, verdict, digits):
     w = np.linalg.svd(H)[2][mode].conj() * np.sqrt(POWER) * np.exp(0.7j)
-    assert check_point(gain(), parts("w", w, digits))["verdict"] == verdict
+    assert check_point(gain(), {"w": rounded(w, digits)})["verdict"] == verdict
+
+
+@pytest.mark.parametrize("served", [0, 1])
+def test_a_least_sinr_of_zero_is_refuted(served):
+    W = beams(3, 3)
+    heard = cp.abs(H @ W) ** 2
+    sinr = cp.diag(heard) / (NOISE + cp.sum(cp.multiply(heard, 1 - np.eye(3)), axis=1))
+    model = cp.Problem(cp.Maximize(cp.min(sinr)), [cp.sum_squares(W) <= POWER])
+    point = np.zeros((3, 3), complex)
+    point[:, :served] = np.sqrt(POWER / 3)
+    assert check_point(model, {"W": point})["verdict"] == NO
 
 
 def covariance(power):
@@ -157,23 +166,13 @@ def water_filled(power, modes):
     return vectors[:modes].conj().T * powers @ vectors[:modes], np.log1p(powers / floors).sum()
 
 
-def hermitian(Q, digits=17):
-    kept = {
-        f"Q[{i},{j}].{part}"
-        for i in range(3)
-        for j in range(i, 3)
-        for part in ("re", "im")[: 1 + (i < j)]
-    }
-    return {name: value for name, value in parts("Q", Q, digits).items() if name in kept}
-
-
 def test_a_covariance_of_low_rank_is_confirmed():
     Q, rate = water_filled(0.05, 2)
     assert np.linalg.eigvalsh(Q)[1] > 0 > np.linalg.eigvalsh(water_filled(0.05, 3)[0])[0]
     (best,) = find_optima(covariance(0.05), starts=3)["optima"]
     assert (best["verdict"], best["objective"]) == (YES, pytest.approx(rate))
     for digits in (17, 8):
-        assert check_point(covariance(0.05), hermitian(Q, digits))["verdict"] == YES
+        assert check_point(covariance(0.05), {"Q": rounded(Q, digits)})["verdict"] == YES
 
 
 def test_a_secrecy_rate_is_confirmed_though_its_pivots_cancel():
@@ -187,14 +186,14 @@ def test_a_secrecy_rate_is_confirmed_though_its_pivots_cancel():
 
 
 def test_a_covariance_of_too_low_a_rank_is_refuted():
-    found = check_point(covariance(0.05), hermitian(water_filled(0.05, 1)[0]))
+    found = check_point(covariance(0.05), {"Q": water_filled(0.05, 1)[0]})
     assert found["verdict"] == NO
     assert check_point(covariance(0.05), found["witnesses"][0]["values"])["max_violation"] < 1e-12
 
 
 def test_an_indefinite_matrix_is_infeasible():
     Q = water_filled(0.05, 3)[0]
-    found = check_point(covariance(0.05), hermitian(Q))
+    found = check_point(covariance(0.05), {"Q": Q})
     share = -np.linalg.eigvalsh(Q)[0] / Q.diagonal().real.max()
     assert found["verdict"] == "infeasible"
     assert found["max_violation"] == pytest.approx(share / (1 + share))

@@ -10,7 +10,7 @@ from verify.nlp.local import dense
 from verify.nlp.local.algebra import block, finite, normalised
 from verify.nlp.local.first_order import FirstOrder, split
 from verify.nlp.local.kkt_point import MAX_FLAT_SIZE
-from verify.nlp.local.restore import Feasible, PrecisePoint, moved, restore
+from verify.nlp.local.restore import Feasible, PrecisePoint, floats, moved, precise_point, restore
 from verify.nlp.model.model import ROUNDING
 from verify.vector import Vector
 
@@ -50,8 +50,12 @@ class Corrector:
 
     held: Indices = field(default_factory=lambda: np.zeros(0, dtype=int))
     valley: Valley | None = None
+    is_lifting: bool = False  # sets each variable that stands for a min or max to its value
 
     def corrected(self, here: FirstOrder, point: PrecisePoint) -> Feasible | None:
+        if self.is_lifting:
+            own = len(here.problem.given.variables)
+            point = point[:own] + precise_point(here.problem.lifted(floats(point))[own:])
         found = restore(here.problem, point, self.held, here.scales)
         for _ in range(_VALLEY_STEPS):
             if found and self.valley:
@@ -87,6 +91,11 @@ def paths(here: FirstOrder, sizes: Vector, leads: list[Vector]) -> Iterator[Gues
     yield from _on_face(here, strong, generator)
     if not np.array_equal(strong, np.sort(here.active)):
         yield from _on_face(here, np.sort(here.active), generator)
+
+    if len(sizes) > len(here.problem.given.variables) and not here.problem.factors:
+        # A least SINR of zero rises only if every user that is off is served, to second order.
+        lifting = Corrector(is_lifting=True)
+        yield from ((lifting, sizes * way) for way in generator.normal(size=(_TRIED, len(sizes))))
 
     # Where a slope is infinite or missing, the derivatives point nowhere. So those axes come first.
     columns = np.argsort(np.isfinite(here.jet.gradient.mid), kind="stable")
