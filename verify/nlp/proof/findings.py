@@ -22,7 +22,8 @@ class Findings:
     obstacle: str | None = None  # the term that stands in the way of convexity
     passed_limit: str | None = None  # the size limit of the semidefinite relaxation, if passed
     is_relaxation_solved: bool = False
-    # That of the tree, or `inexact` if no exactly feasible point is as good as the best one.
+    # That of the tree; `dense` if none was begun, since too many variables are coupled; or
+    # `inexact` if no exactly feasible point is as good as the best one.
     ending: str = "time"
     rejection: str | None = None  # why the checker rejected the proof
 
@@ -71,12 +72,15 @@ class Findings:
                 "Either that relaxation is not tight, or a better point exists. Branch and bound "
                 "is not expected to improve on it in the time allowed."
             ]
+        if record["kind"] == "semidefinite":
+            return ["The time ran out before it was solved in full, so more may be provable."]
         said = []
         if self.ending in _TREE_ENDINGS:
             lack = "a finite bound was proved" if record["bound"] is None else "the gap was closed"
             said.append(f"{_TREE_ENDINGS[self.ending]} before {lack}.")
-            if record["kind"] != "semidefinite":
-                said.append("Finite, tight bounds on the variables help most.")
+            said.append("Finite, tight bounds on the variables help most.")
         if self.passed_limit:
             said.append(f"No semidefinite relaxation is tried past {self.passed_limit}.")
+        if self.ending == "dense":
+            said.append("Too many variables are multiplied with each other for a tree to help.")
         return said

@@ -142,11 +142,11 @@ class Prove:
                 self._found = UncheckedProof(proof, math.inf, "tree", 0.0)
             return False
         relaxation = SemidefiniteBound(context, x, region)
-        self._findings.passed_limit = relaxation.passed_limit
         if self._best:
             self._try_convexity(context, Convexity(context, x, region), relaxation)
         if self._is_within(self.tolerance / 2):
             return False
+        self._findings.passed_limit = relaxation.passed_limit
         is_dense = relaxation.coupling > MAX_COUPLING
         relaxed = relaxation.proof(spare_seconds=0.0 if is_dense else budget.left / 2)
         self._findings.is_relaxation_solved = relaxation.is_solved
@@ -155,7 +155,8 @@ class Prove:
         is_relaxed = self._found.kind == "semidefinite"
         if self._is_within(self.tolerance / 2) or self._found.least == math.inf:
             return False
-        if is_relaxed and is_dense:
+        if is_dense and (is_relaxed or relaxation.passed_limit):
+            self._findings.ending = "dense"
             return False
         tree = Tree(context, x, self._search_locally, self._found.least if is_relaxed else None)
         found = tree.grow()
@@ -211,10 +212,9 @@ class Prove:
         """A quadratic form is known to be convex only once a proof has come of it."""
         findings = self._findings
         for structure in convexity.structures():
-            # A convex quadratic Lagrangian would make the relaxation tight. For a large form, that
-            # is much quicker to rule out than to try.
+            # For a large form, convexity is much quicker to rule out than to try.
             is_large_form = structure.is_quadratic and relaxation.coupling > MAX_COUPLING
-            if is_large_form and relaxation.is_loose():
+            if is_large_form and relaxation.rules_out_convex_lagrangian():
                 continue
             is_closed = False
             for found in convexity.proofs(structure):

@@ -248,10 +248,10 @@ def test_no_bound_cuts_off_a_feasible_point_of_a_random_quadratic_program(build,
     assert relaxed > 0.8 * len(cases)
 
 
-def test_past_the_size_limit_nothing_is_solved(multicast, monkeypatch):
+def test_past_the_size_limit_nothing_is_solved_or_split(multicast, monkeypatch):
     monkeypatch.setattr(bound, "MAX_VARIABLES", 2)
     monkeypatch.setattr(bound, "contradiction", None)
-    monkeypatch.setattr(prove.Tree, "grow", lambda _: None)
+    monkeypatch.setattr(prove, "Tree", None)
     proof = find_optima(multicast, prove=True, starts=1, jobs=1)["proof"]
     assert proof["kind"] == "tree" and "past 2 real variables" in proof["reason"]
 

@@ -52,20 +52,20 @@ class _Leaf(NamedTuple):
     contradiction: Contradiction
 
 
-def _seconds_to_complete(squares: int) -> float:
-    return _SECONDS_PER_PRODUCT * squares**3 / 6
+def seconds_to_complete(squares: int, coupling: int) -> float:
+    """For a form in which each variable is multiplied with `coupling` of them."""
+    return _SECONDS_PER_PRODUCT * squares * coupling**2 / 6
 
 
-def _passed_limit(statement: Statement) -> str | None:
-    if len(statement.variables) > MAX_VARIABLES:
-        return f"{MAX_VARIABLES:,} real variables"
+def _passed_matrix_limit(statement: Statement) -> str | None:
     if len(statement.constraints) > MAX_CONSTRAINTS:
         return f"{MAX_CONSTRAINTS:,} constraints"
     supports: list[frozenset[int]] = []
     for place, node in enumerate(statement.nodes):
         own = [place] if node.operation == "variable" else []
         supports.append(frozenset(own).union(*(supports[i] for i in node.arguments)))
-    entries = sum(len(supports[row.node]) ** 2 for row in statement.constraints)
+    limited = [statement.objective, *(row.node for row in statement.constraints)]
+    entries = sum(len(supports[node]) ** 2 for node in limited)
     return f"{_MAX_ENTRIES:,} entries in its matrices" if entries > _MAX_ENTRIES else None
 
 
@@ -80,17 +80,27 @@ class SemidefiniteBound:
         self._cutoff = -math.inf  # the highest that has a contradiction
         self._leaves: list[_Leaf] = []
         self.is_solved = False  # whether the bound is the relaxation's, and not merely below it
-        self.passed_limit = _passed_limit(context.prover.statement)
         self._accuracy = min(_ACCURACY, context.tolerance / 4)
         self._margins: dict[float, float] = {}  # by the gap
+
+    @cached_property
+    def _matrix_limit(self) -> str | None:
+        return _passed_matrix_limit(self._context.prover.statement)
+
+    @property
+    def passed_limit(self) -> str | None:
+        """The size limit that keeps a model, which may be quadratic, from its relaxation."""
+        if len(self._x) > MAX_VARIABLES and self.coupling:
+            return f"{MAX_VARIABLES:,} real variables"
+        return self._matrix_limit
 
     @cached_property
     def coupling(self) -> int:
         """The most variables that one variable is multiplied with in a limit, itself included.
 
-        It is 0 if there is no relaxation to solve: the model is linear, too large or not quadratic.
+        It is 0 if the model is linear or not quadratic, or if its matrices are too large to build.
         """
-        if self.passed_limit:
+        if self._matrix_limit:
             return 0
         prover, region = self._context.prover, self._region
         while True:
@@ -110,8 +120,14 @@ class SemidefiniteBound:
                 most = max(most, int(np.count_nonzero(products, axis=0).max(initial=0)))
         return most
 
-    def is_loose(self) -> bool:
-        """Whether the relaxation has points that are clearly better than the best one."""
+    def rules_out_convex_lagrangian(self) -> bool:
+        """Whether it is no use to complete the squares of the Lagrangian at the best point.
+
+        If that were convex, the relaxation would be tight. Past the size limit we cannot ask, and
+        only see whether there is time for one attempt and its check.
+        """
+        if self.passed_limit:
+            return 2 * seconds_to_complete(len(self._x), self.coupling) > self._context.budget.left
         return self._margin_at(self._accuracy) < -_CLEAR_MARGIN
 
     def proof(self, spare_seconds: float) -> UncheckedProof | None:
@@ -119,11 +135,12 @@ class SemidefiniteBound:
 
         The search leaves `spare_seconds` for whatever is tried next.
         """
-        if not self.coupling:
+        if self.passed_limit or not self.coupling:
             return None
         budget = self._context.budget
         reserved = budget.reserved
-        check_seconds = _seconds_to_complete(len(self._x)) + self._context.root_seconds
+        count = len(self._x)
+        check_seconds = seconds_to_complete(count, count) + self._context.root_seconds
         budget.reserved = max(reserved, _RESERVE * check_seconds) + spare_seconds
         with suppress(OutOfTime):
             self._search()
@@ -212,6 +229,6 @@ class SemidefiniteBound:
         seconds = context.budget.used - began + context.root_seconds * len(self._leaves)
         for _, _, found in self._leaves:
             if not found.is_tried_whole:
-                seconds += _seconds_to_complete(len(found.pivots))
+                seconds += seconds_to_complete(len(found.pivots), len(found.pivots))
         proof = Proof(self._cutoff, context.rounds, boxes)
         return UncheckedProof(proof, self._cutoff, "semidefinite", seconds)
