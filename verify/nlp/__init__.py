@@ -1,4 +1,4 @@
-"""Optima, proofs and audits for any continuous model. docs/python.md describes this API."""
+"""Optima, proofs and audits for any model. docs/python.md describes this API."""
 
 import importlib
 from typing import TYPE_CHECKING

@@ -12,14 +12,12 @@ from verify.files.text import FORMAT
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.inputs.loading import load
 from verify.nlp.inputs.point import point_vector
+from verify.nlp.judge import AnySearch, judge_point, require_defined_terms, rounding_of, search_with
 from verify.nlp.local.record import JudgedPoint
-from verify.nlp.local.verdict import local_verdict
 from verify.nlp.model.operations.operation import precise
 from verify.nlp.proof.checker.statement import statement_of
 from verify.nlp.proof.record import unproved
 from verify.nlp.result import NlpResult
-from verify.nlp.search.multistart import Search
-from verify.nlp.search.rounding import rounding
 from verify.nlp.search.solver import Solver
 from verify.output.files import strict
 from verify.progress import Progress
@@ -48,11 +46,14 @@ def check_point(
     settings: Mapping[str, object] | None = None,
     seed: int = 0,
 ) -> JudgedPoint:
-    """Judge a point, given as {"x[1]": 1.0, "y": 2.5} or {"x": [1.0, 2.0]}. IPOPT does not run."""
+    """Judge a point, given as {"x[1]": 1.0, "y": 2.5} or {"x": [1.0, 2.0]}.
+
+    IPOPT runs only for the neighbours of a point with integers.
+    """
     tolerances = arguments.tolerances(tolerance, gap_tolerance)
-    problem = StandardForm(load(model, data, settings, seed))
-    judged, may_be_rounded = _judged(problem, point, "the point", tolerances)
-    judged["rounding"] = rounding(problem, judged, tolerances, [], may_be_rounded=may_be_rounded)
+    solver = Solver(StandardForm(load(model, data, settings, seed)), "auto", tolerances)
+    judged, may_be_rounded = _judged(solver, point, "the point")
+    judged["rounding"] = rounding_of(solver, judged, [], may_be_rounded, may_solve=False)
     return cast(JudgedPoint, strict(judged))
 
 
@@ -98,7 +99,7 @@ def find_optima(
     judged = None
     may_be_rounded = False
     if point is not None:
-        judged, may_be_rounded = _judged(problem, point, point_source, tolerances)
+        judged, may_be_rounded = _judged(solver, point, point_source)
 
     if watch:
         watch(lambda: cast(NlpResult, strict(_result(search, seed, tolerances, judged))))
@@ -111,6 +112,7 @@ def find_optima(
         from verify.nlp.proof.prove import Prove
 
         try:
+            require_defined_terms(problem.given)
             prover = Prove(statement_of(problem.given), search, tolerances.gap, judged)
             proof = prover.run(time_limit, proof_progress).record
         except InputError as beyond:  # the local results stand all the same
@@ -119,11 +121,9 @@ def find_optima(
     result = _result(search, seed, tolerances, judged)
     if global_bound:
         points = [*result["optima"], judged] if judged else result["optima"]
-        result["global_bound"] = gaps.hold_against_scip(problem, points, time_limit, tolerances)
+        result["global_bound"] = gaps.hold_against_scip(solver, points, time_limit)
     if judged:
-        judged["rounding"] = rounding(
-            problem, judged, tolerances, result["optima"], solver, may_be_rounded
-        )
+        judged["rounding"] = rounding_of(solver, judged, result["optima"], may_be_rounded)
         judged["gap_to_best"] = search.gap_to_best(judged)
         if repaired := judged["rounding"]["repaired"]:
             repaired["gap_to_best"] = search.gap_to_best(repaired)
@@ -169,6 +169,7 @@ def proved(
 
     time_limit = arguments.real("time_limit", time_limit, *arguments.TIME_LIMITS)
     search, starts, seed = _search(model, starts, seed, tolerances, ipopt, jobs)
+    require_defined_terms(search.problem.given)
     statement = statement_of(search.problem.given)
     search.run(starts, seed, progress or (lambda _done, _total: None))
     return Prove(statement, search, tolerances.gap, None).run(time_limit, proof_progress)
@@ -181,7 +182,7 @@ def _search(
     tolerances: Tolerances,
     ipopt: BuildName,
     jobs: int | None,
-) -> tuple[Search, int, int]:
+) -> tuple[AnySearch, int, int]:
     """One that has not run yet, with its starts and seed as they were checked."""
     starts = arguments.whole("starts", starts, 1, limits.MAX_STARTS)
     seed = arguments.whole("seed", seed, *arguments.SEEDS)
@@ -192,11 +193,11 @@ def _search(
             f"--starts {starts}: starts × variables passes the limit of {MAX_START_VALUES:,}. "
             f"Give at most {MAX_START_VALUES // len(problem.names):,} starts."
         )
-    return Search(Solver(problem, ipopt, tolerances), jobs), starts, seed
+    return search_with(Solver(problem, ipopt, tolerances), jobs), starts, seed
 
 
 def _result(
-    search: Search, seed: int, tolerances: Tolerances, judged: JudgedPoint | None
+    search: AnySearch, seed: int, tolerances: Tolerances, judged: JudgedPoint | None
 ) -> NlpResult:
     model = search.problem.given
     result: NlpResult = {
@@ -218,10 +219,8 @@ def _result(
     return result
 
 
-def _judged(
-    problem: StandardForm, point: PointLike, source: str, tolerances: Tolerances
-) -> tuple[JudgedPoint, bool]:
+def _judged(solver: Solver, point: PointLike, source: str) -> tuple[JudgedPoint, bool]:
     """The verdict, and whether the values that the model does not use keep their bounds."""
-    x, broken = point_vector(problem.given, point, source)
-    judged = local_verdict(problem, problem.reductions.forward(x), tolerances, broken)
-    return judged, all(limit.violation <= tolerances.violation for limit in broken)
+    x, broken = point_vector(solver.problem.given, point, source)
+    judged = judge_point(solver, solver.problem.reductions.forward(x), broken)
+    return judged, all(limit.violation <= solver.tolerance for limit in broken)

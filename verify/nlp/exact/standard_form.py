@@ -12,7 +12,6 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from verify.errors import InputError
 from verify.nlp.exact import jet
 from verify.nlp.exact.magnitudes import natural_magnitudes
 from verify.nlp.exact.symmetries import find_rotations
@@ -22,6 +21,7 @@ from verify.nlp.model.model import (
     Constraint,
     Model,
     complex_pairs,
+    integer_columns,
     sides,
 )
 from verify.nlp.model.operations.operation import precise
@@ -29,6 +29,7 @@ from verify.nlp.model.tape import CONSTANT, NONLINEAR
 from verify.nlp.reductions.chain import Chain
 from verify.nlp.reductions.factors import Factors
 from verify.nlp.reductions.kinks import Kinks
+from verify.nlp.reductions.switches import Switches
 from verify.nlp.reductions.symmetry import Symmetry
 from verify.vector import Vector
 
@@ -68,17 +69,12 @@ class StandardForm:
     """
 
     def __init__(self, given: Model) -> None:
-        for variable in given.variables:
-            if variable.is_integer:
-                raise InputError(
-                    f"{variable.name}: the variable is not continuous. "
-                    "Fix it, or relax its domain to the reals."
-                )
         self.given = given
-        kinks = Kinks(given)
+        switches = Switches(given)
+        kinks = Kinks(switches.model)
         self._factors = Factors(kinks.model)
         self.factors = self._factors.factors
-        self.reductions = Chain(given).then(kinks).then(self._factors)
+        self.reductions = Chain(given).then(switches).then(kinks).then(self._factors)
         model = self.model = self.reductions.model
         self.sense = model.objective.sense
         tape = self.tape = model.tape.copy()
@@ -99,6 +95,7 @@ class StandardForm:
         self.row_nodes += map(self._node, self.rows[len(self.row_nodes) :])
 
         self.names = [variable.name for variable in model.variables]
+        self.integers = np.array(integer_columns(model), dtype=int)
         table = np.array([(v.lower, v.upper, v.initial) for v in model.variables], dtype=float)
         self.lower, self.upper, self.initial = table.reshape(-1, 3).T.copy()
         self.columns = np.array([row.column for row in self.rows], dtype=int)

@@ -15,7 +15,7 @@ class ActiveLimit(TypedDict):
     """One side of a constraint or of a variable's bounds, which is active or violated."""
 
     name: str
-    kind: str  # constraint or bound
+    kind: str  # constraint, bound, or integer for a value that is not whole
     side: str  # lower, upper or equal
     limit: float
     value: float
@@ -46,6 +46,24 @@ class BetterPoint(TypedDict):
     objective: float
     gain: float
     values: Values
+    change: NotRequired[str]  # of the integers, in words, if it is a neighbour
+
+
+class Neighbours(TypedDict):
+    """The assignments next to a point's. They are tried until one is better."""
+
+    count: int
+    tried: int
+    feasible: int
+    unsolved: int  # the solver found neither an optimum, nor evidence that there is no point
+
+
+class NearestWhole(TypedDict):
+    """What a point that is not whole is worth once it is rounded. None stands for infeasible."""
+
+    objective: float | None
+    optimised: float | None  # once the continuous variables are optimised again
+    values: Values  # of that optimum, or else of the rounded point
 
 
 class Rounding(TypedDict):
@@ -68,6 +86,8 @@ class JudgedPoint(TypedDict):
     witnesses: list[BetterPoint]
     reference_objective: NotRequired[float | None]  # of the exactly feasible point beside it
     sizes: NotRequired[Values]  # what the witnesses' distances are relative to
+    neighbours: NotRequired[Neighbours]  # of a feasible point with integers
+    nearest_whole: NotRequired[NearestWhole]
     gap: NotRequired[float]  # to a global bound
     count: NotRequired[int]  # of the starts that ended here
     continuum: NotRequired[bool]  # they ended at different places, none shown to be isolated

@@ -79,6 +79,8 @@ def local_verdict(
         conclusion = _infeasible(record, tolerance)
     elif not here.jet.is_defined:
         conclusion = _outside_domain(here, tolerance)
+    elif len(problem.integers):  # judge.py holds them first; here only feasibility can be told
+        conclusion = _Conclusion(Verdict.INCONCLUSIVE, "It is feasible.")
     elif not len(x):
         reason = "No variable is free, so there is no other point."
         conclusion = _Conclusion(Verdict.LOCALLY_OPTIMAL, reason)

@@ -15,6 +15,7 @@ from flint import arb
 from verify.nlp.exact.enclosure import EPSILON
 from verify.nlp.exact.jet import Jet
 from verify.nlp.exact.standard_form import Indices, StandardForm
+from verify.nlp.model.constants import ConstantViolation
 from verify.nlp.model.model import relative_violation
 from verify.nlp.model.operations import OPERATIONS
 from verify.nlp.model.operations.operation import precise
@@ -42,6 +43,7 @@ class WorstViolation(NamedTuple):
 @np.errstate(all="ignore")
 def row_violations(problem: StandardForm, x: Vector, tolerance: float) -> Vector:
     """Of each row of the problem. NaN for one that is not defined at x."""
+    x = whole_values(problem, x, tolerance)
     jet = problem.at(x, with_rounding=True)
     excess = _residuals(jet)
     excess = np.where(problem.is_equality, abs(excess), np.maximum(excess, 0))
@@ -59,7 +61,40 @@ def row_violations(problem: StandardForm, x: Vector, tolerance: float) -> Vector
     return violations
 
 
+def whole_values(problem: StandardForm, x: Vector, tolerance: float) -> Vector:
+    """An integer within the tolerance of a whole number counts as that number, in every row."""
+    values = x[problem.integers]
+    nearest = np.round(values)
+    if np.array_equal(values, nearest):
+        return x
+    x = x.copy()
+    x[problem.integers] = np.where(abs(values - nearest) <= tolerance, nearest, values)
+    return problem.lifted(x)
+
+
+def fractions(problem: StandardForm, x: Vector) -> list[ConstantViolation]:
+    """The integers that are not whole, worst first. The violation is the distance to a whole."""
+    found = []
+    for column in problem.integers:
+        name = problem.names[column]
+        value = float(x[column])
+        nearest = float(np.round(value))
+        if value != nearest:
+            why = f"{name} is {value:.9g}, which is no whole number"
+            distance = abs(value - nearest)
+            found.append(ConstantViolation(name, "integer", "equal", nearest, value, distance, why))
+    return sorted(found, key=lambda each: -each.violation)
+
+
 def worst_violation(problem: StandardForm, x: Vector, tolerance: float) -> WorstViolation:
+    worst = _worst_row(problem, whole_values(problem, x, tolerance), tolerance)
+    for fraction in fractions(problem, x)[:1]:
+        if fraction.violation > worst.violation:
+            return WorstViolation(fraction.violation, f"the integrality of {fraction.name}")
+    return worst
+
+
+def _worst_row(problem: StandardForm, x: Vector, tolerance: float) -> WorstViolation:
     violations = np.nan_to_num(row_violations(problem, x, tolerance), nan=np.inf)
     worst = float(violations.max(initial=0))
     objective = problem.model.objective.name
@@ -132,8 +167,9 @@ def _term_sizes(problem: StandardForm, jet: Jet, roots: list[int]) -> Vector:
     """Σ|term| of each node. A variable's size is |x|, and that of φ(a) is |φ′(a)|·size(a).
 
     So a product of powers has about its absolute value, ln(noise + signal) has the signal's share
-    in any unit, and a constant has none: no change of the variables would move it. A second row
-    has the sizes if each slope counts only as far as it holds.
+    in any unit, and a constant has none: no change of the variables would move it. Nor has an
+    integer at a whole value, so the M of a big-M row buys no tolerance. A second row has the sizes
+    if each slope counts only as far as it holds.
     """
     tape = problem.tape
     sizes: dict[int, _Size] = {}
@@ -143,7 +179,7 @@ def _term_sizes(problem: StandardForm, jet: Jet, roots: list[int]) -> Vector:
             continue
         if node.arguments:
             sizes[place] = _size_of(node, jet.values, jet.values[place], sizes)
-        else:
+        elif not (problem.model.variables[node.data].is_integer and jet.values[place].is_integer()):
             value = abs(float(jet.values[place]))
             sizes[place] = _Size(value, value)
     return np.array([sizes.get(root, _NO_SIZE) for root in roots]).reshape(-1, 2).T

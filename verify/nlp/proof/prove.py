@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from verify.nlp.exact.jet import precise
+from verify.nlp.judge import AnySearch
 from verify.nlp.local.incumbent import hold_against_bound, incumbent_of
 from verify.nlp.local.record import JudgedPoint, is_feasible
 from verify.nlp.model.intervals import Empty
@@ -24,7 +25,6 @@ from verify.nlp.proof.findings import HOPELESS, Findings
 from verify.nlp.proof.record import ProofRecord
 from verify.nlp.proof.semidefinite.bound import SemidefiniteBound
 from verify.nlp.proof.tree import MAX_COUPLING, Tree
-from verify.nlp.search.multistart import Search
 from verify.nlp.search.symbolic import program_of
 from verify.precision import precision
 from verify.progress import Progress
@@ -56,7 +56,7 @@ class Prove:
     """`run` once. Then `judge` may raise the verdict of any point of the same model."""
 
     def __init__(
-        self, statement: Statement, search: Search, tolerance: float, point: JudgedPoint | None
+        self, statement: Statement, search: AnySearch, tolerance: float, point: JudgedPoint | None
     ) -> None:
         self.statement = statement
         self.search = search

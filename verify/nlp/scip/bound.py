@@ -73,6 +73,7 @@ def global_bound(
         return GlobalBound(None, None, "unsupported", time.perf_counter() - began)
     scaling = typical_scaling(problem, program_of(problem.model))
     scales, row_scales = scaling.variables, scaling.constraints
+    scales[problem.integers] = 1
     scale = min(scaling.objective, scale or scaling.objective)
     with (
         tempfile.TemporaryDirectory() as folder,

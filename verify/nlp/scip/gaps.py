@@ -4,27 +4,24 @@ import numpy as np
 from flint import arb
 
 from verify.nlp.exact.standard_form import StandardForm
-from verify.nlp.local.active_set import polished
+from verify.nlp.judge import judge_point, polished_point
 from verify.nlp.local.incumbent import hold_against_bound, incumbent_of
 from verify.nlp.local.record import JudgedPoint, is_feasible
-from verify.nlp.local.verdict import local_verdict
 from verify.nlp.model.operations.operation import precise
 from verify.nlp.scip.bound import RESOLUTION, GlobalBound, global_bound
 from verify.nlp.scip.record import ScipRecord
-from verify.verdicts import Tolerances, Verdict
+from verify.nlp.search.solver import Solver
+from verify.verdicts import Verdict
 
 _MARGIN = 10  # times SCIP's tolerances: a point that beats its bound by more shows it false
 _SHARE_OF_GAP = 0.1  # what SCIP may leave open, so that its resolution fits in the rest
 
 
 @np.errstate(all="ignore")
-def hold_against_scip(
-    problem: StandardForm,
-    points: list[JudgedPoint],
-    time_limit: float,
-    tolerances: Tolerances,
-) -> ScipRecord:
+def hold_against_scip(solver: Solver, points: list[JudgedPoint], time_limit: float) -> ScipRecord:
     """Adds a `gap` to the points, whose verdicts it may raise."""
+    problem = solver.problem
+    tolerances = solver.tolerances
     points = list(filter(is_feasible, points))
     scale = None
     known_cost = np.inf
@@ -43,8 +40,7 @@ def hold_against_scip(
         "best": None,
     }
     if scip.values is not None:
-        x = polished(problem, problem.vector(scip.values))
-        own = local_verdict(problem, x, tolerances)
+        own = judge_point(solver, polished_point(solver, problem.vector(scip.values)))
         record["best"] = own
         if is_feasible(own):
             points.append(own)

@@ -19,11 +19,16 @@ def is_supported(problem: StandardForm) -> bool:
 
 
 def scaled_model(problem: StandardForm, scales: Vector, row_scales: Vector, scale: float) -> Any:
-    """A Pyomo model in x/`scales`. Its cost is divided by `scale`, and has no constant."""
+    """A Pyomo model in x/`scales`. Its cost is divided by `scale`, and has no constant.
+
+    The scale of an integer must be 1.
+    """
     model = pyo.ConcreteModel()
     lower = (problem.lower / scales).tolist()
     upper = (problem.upper / scales).tolist()
     model.x = pyo.Var(range(len(scales)), bounds=lambda _, i: (lower[i], upper[i]))
+    for column in problem.integers.tolist():
+        model.x[column].domain = pyo.Integers
     nodes = _factored_nodes(problem, model.x, scales)
     cost = sum(
         weight * nodes[place].factor / scale * nodes[place].expression

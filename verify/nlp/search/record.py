@@ -23,11 +23,21 @@ class Unconverged(TypedDict):
     best: JudgedPoint | None  # a feasible point of theirs that beats every optimum
 
 
+class Assignments(TypedDict):
+    """What the search of a model with integers tried."""
+
+    variables: int  # that are integers
+    assignments: int
+    feasible: int
+    enumerated: bool  # whether those were all
+
+
 class SearchResult(TypedDict):
     outcome: str  # solved, unbounded, infeasible or no-result
     optima: list[JudgedPoint]
     unconverged: Unconverged
     unseen: Unseen | None
     starts: list[StartRecord]
+    integers: NotRequired[Assignments]
     unbounded: NotRequired[Unbounded]
     infeasible: NotRequired[Infeasible]

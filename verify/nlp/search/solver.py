@@ -86,8 +86,11 @@ class Solver:
         self.build = build
         self.tolerances = tolerances
         self.tolerance = tolerances.violation
-        self.program = program_of(problem.model)
         self._solvers: dict[str, Ipopt] = {}
+
+    @cached_property
+    def program(self) -> Program:
+        return program_of(self.problem.model)
 
     def _ipopt(self, options: Mapping[str, object], program: Program | None = None) -> Ipopt:
         key = f"{id(program)}{options}"
@@ -111,6 +114,7 @@ class Solver:
         bodies = program.bodies(x)
         holds = (program.constraint_lower <= bodies) & (bodies <= program.constraint_upper)
         is_inside = (program.lower <= x) & (x <= program.upper)
+        is_inside[self.problem.integers] &= x[self.problem.integers] % 1 == 0
         if np.all(holds | self._is_constant) and is_inside.all() and np.isfinite(program.cost(x)):
             return WorstViolation(0.0, "")
         return worst_violation(self.problem, x, self.tolerance)

@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from verify.nlp.local.record import BetterPoint, JudgedPoint, Values, is_optimal
+from verify.nlp.local.record import ActiveLimit, BetterPoint, JudgedPoint, Values, is_optimal
 from verify.nlp.result import NlpResult
+from verify.nlp.search.record import Assignments
 from verify.nlp.search.unseen import Unseen
 from verify.nlp.views.conclusion import conclusion
 from verify.nlp.views.values import value_tables
@@ -26,7 +27,9 @@ def blocks(result: NlpResult) -> Iterator[Block]:
         yield _optima(optima)
         yield from _doubts(optima)
     failures = Counter(start["status"] for start in result["starts"] if start["optimum"] is None)
-    if failures:
+    if "integers" in result:
+        yield _assignments(result["integers"])
+    elif failures:
         rows = [[status, str(count)] for status, count in failures.most_common()]
         yield Table("Starts that reached no optimum", ["IPOPT's status", "starts"], "lr", rows)
     columns = _columns(result)
@@ -112,7 +115,7 @@ def _evidence(point: JudgedPoint) -> Iterator[Block]:
     rows = [
         [
             row["name"],
-            f"{row['side']} {row['kind']}".replace("equal constraint", "equality"),
+            _kind(row),
             number(row["limit"]),
             number(row["value"], ".7g"),
             number(row["violation"], ".1e"),
@@ -135,10 +138,29 @@ def _evidence(point: JudgedPoint) -> Iterator[Block]:
         )
     if point["witnesses"]:
         rows = [
-            [number(w["distance"], ".0e"), number(w["objective"], ".12g"), number(w["gain"], ".2e")]
+            [_reach(w), number(w["objective"], ".12g"), number(w["gain"], ".2e")]
             for w in point["witnesses"]
         ]
         yield Table("Better feasible points", ["within", "objective", "gain"], "rrr", rows)
+
+
+def _kind(limit: ActiveLimit) -> str:
+    kind = f"{limit['side']} {limit['kind']}"
+    return {"equal constraint": "equality", "equal integer": "whole number"}.get(kind, kind)
+
+
+def _reach(witness: BetterPoint) -> str:
+    return "a neighbour" if "change" in witness else number(witness["distance"], ".0e")
+
+
+def _assignments(tried: Assignments) -> str:
+    integers = counted(tried["variables"], "integer variable")
+    assignments = counted(tried["assignments"], "assignment")
+    if tried["enumerated"]:
+        said = f"The search tried every assignment of the {integers}"
+    else:
+        said = f"The search tried {assignments} of the {integers}"
+    return f"{said}, and found {tried['feasible']:,} feasible."
 
 
 def _unseen(unseen: Unseen) -> str:

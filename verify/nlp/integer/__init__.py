@@ -1,0 +1,1 @@
+"""Models with integer variables: their neighbours, their verdicts and their search."""
