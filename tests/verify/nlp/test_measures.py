@@ -125,6 +125,28 @@ def test_a_point_beside_an_optimum_must_have_its_objective(build, cost, bounds, 
     assert found["verdict"] == "inconclusive" and words in found["reason"]
 
 
+def test_a_limit_that_large_terms_hide_must_be_kept_by_an_optimum(build):
+    model = build(lambda a, b: b, 2, lambda a, b: [b - a >= 1e4], (6e10, 7e10))
+    found = find_optima(model, point={"x": [6e10, 6e10]}, starts=1, prove=True)["point"]
+    assert found["verdict"] == "inconclusive" and "100 % of the limit" in found["reason"]
+
+
+def test_a_listed_objective_is_that_of_the_listed_values(build):
+    def cost(a, b):
+        return 1e-27 * (a**3 + b**3) + 1e5 * abs(a + b - 3e9)
+
+    for optimum in find_optima(build(cost, 2, None, (0, None)), starts=2)["optima"]:
+        assert optimum["objective"] == pytest.approx(cost(*optimum["values"].values()), rel=1e-2)
+
+
+def test_a_tiny_entry_that_decides_a_minimum_is_refuted_in_its_own_size(build):
+    def least(a, b):
+        return pyo.Expr_if(1e-12 * a <= 1e-4 * b, 1e-12 * a, 1e-4 * b)
+
+    model = build(least, 2, lambda a, b: [a + b <= 1], SHARE, pyo.maximize)
+    assert check_point(model, {"x": [1 - 1e-8, 0.99e-8]})["verdict"] == "not-locally-optimal"
+
+
 def test_a_heavy_penalty_makes_no_run_optimal_beside_an_optimum_of_zero(build):
     model = build(lambda x, y: 1e12 * (x - y) ** 2 + (x - 1) ** 2, 2, None, (0, 9))
     run = audit(model, trace=[{"x": [6, 6]}, {"x": [5, 5]}], starts=1)["runs"][0]

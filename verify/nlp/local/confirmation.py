@@ -14,7 +14,7 @@ from verify.nlp.local.record import SecondOrder
 from verify.nlp.model.model import ROUNDING
 from verify.nlp.reductions.symmetry import SLICE
 from verify.output.tables import counted
-from verify.vector import Mask, Vector
+from verify.vector import Vector
 
 _SAME_POINT = 1e-13  # a relative distance that is only the last digits of a float
 _LEADING_DIGITS = 1e-2  # values that differ by this share are not roundings of one another
@@ -180,17 +180,14 @@ def _with_best_multipliers(here: FirstOrder, point: KktPoint) -> tuple[KktPoint,
     return point, curvature
 
 
-def differs_in_leading_digits(problem: StandardForm, x: Vector, optimum: Vector) -> Mask:
-    return abs(optimum - x) > _LEADING_DIGITS * problem.moduli(optimum)
-
-
 def _shares_leading_digits(here: FirstOrder, x: Vector, radius: Vector) -> bool:
     """A guard against features finer than the sizes, for variables not at zero or on a bound."""
     problem = here.problem
     doubt = radius + _SAME_POINT / 10 * here.sizes
     is_inside = (problem.lower + doubt < x) & (x < problem.upper - doubt)
+    differs = abs(x - here.x) > _LEADING_DIGITS * problem.moduli(x)
     has_digits = (here.x != 0) & (abs(x) > doubt) & is_inside
-    return not np.any(has_digits & differs_in_leading_digits(problem, here.x, x))
+    return not np.any(has_digits & differs)
 
 
 def _is_rounding_of(here: FirstOrder, point: KktPoint) -> bool:

@@ -14,12 +14,13 @@ from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.active_set import polished
 from verify.nlp.local.record import BetterPoint
 from verify.nlp.measures.gap import Reference, exact_cost
-from verify.nlp.measures.violation import worst_violation
+from verify.nlp.measures.violation import worst_share_of_a_limit, worst_violation
 from verify.nlp.model.operations.operation import precise
 from verify.output.tables import percent
 from verify.vector import Vector
 
 _BESIDE = 1e-3  # relative distance from an optimum of zero; an iterative solver gets this near
+_MOST_OF_A_LIMIT = 1e-2  # what a point may miss it by: the limit must keep its leading digits
 
 
 @precise
@@ -50,6 +51,9 @@ def objection(
         return "its objective is as good only by breaking a limit"
     if bound is not None and float(optimum.cost - bound) > tolerance * optimum.size_for_a_bound:
         return "the bound leaves room for a better optimum than the best one known"
+    share, name = worst_share_of_a_limit(optimum.problem, x)
+    if share > _MOST_OF_A_LIMIT:
+        return f"it misses {name} by {percent(share)} of the limit, which large terms hide"
     if optimum.is_zero and not _is_beside_an_optimum(optimum, x, leads_to):
         return "its objective is worse, and beside an optimum of zero no gap can excuse that"
     return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.algebra import finite
-from verify.nlp.local.confirmation import Confirmation, confirm, differs_in_leading_digits
+from verify.nlp.local.confirmation import Confirmation, confirm
 from verify.nlp.local.first_order import FirstOrder
 from verify.nlp.local.gate import objection, true_witnesses
 from verify.nlp.local.measurements import active_limits, constant_limit, kkt_residuals
@@ -54,6 +54,7 @@ def local_verdict(
     `effort` scales the search for witnesses, and 0 leaves it out.
     """
     tolerance = tolerances.violation
+    x = problem.lifted(x)  # so the objective is the user's own, whatever a solver made of the rest
     here = FirstOrder(problem, x)
     violations = row_violations(problem, x, tolerance)
     if not here.jet.is_defined and not np.any(violations > tolerance):
@@ -150,9 +151,8 @@ class _Optimality:
         optimum = Reference(self._problem, x)
         if clause := objection(optimum, here.x, gap_tolerance):
             # An entry far below its typical size can matter. Then it sets the distances itself.
-            is_finer = differs_in_leading_digits(self._problem, here.x, x)
             own = np.maximum(*map(self._problem.moduli, (here.x, x)))
-            self.sizes_at_the_optimum = np.where(is_finer, own, here.sizes)
+            self.sizes_at_the_optimum = np.where(own > 0, own, here.sizes)
             objective = self._problem.sense * float(optimum.cost)
             reason = f"A local optimum with objective {objective:.9g} lies beside it, but {clause}."
             return _Conclusion(Verdict.INCONCLUSIVE, reason)

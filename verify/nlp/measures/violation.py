@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb
 
 from verify.nlp.exact.enclosure import EPSILON
-from verify.nlp.exact.jet import Jet
+from verify.nlp.exact.jet import CONSTANT_ROUNDING, Jet
 from verify.nlp.exact.standard_form import Indices, StandardForm
 from verify.nlp.model.constants import ConstantViolation
 from verify.nlp.model.model import relative_violation
@@ -101,6 +101,25 @@ def _worst_row(problem: StandardForm, x: Vector, tolerance: float) -> WorstViola
     if worst <= tolerance and not problem.at(x, with_rounding=True).cost.is_finite():
         return WorstViolation(np.inf, objective)
     return WorstViolation(worst, problem.rows[violations.argmax()].name if worst else objective)
+
+
+@np.errstate(all="ignore")
+def worst_share_of_a_limit(problem: StandardForm, x: Vector) -> WorstViolation:
+    """The largest excess as a share of its constraint's constant. This is no violation.
+
+    Where large terms cancel, as in f₁ − f₀ ≥ 15 kHz at 28 GHz, a point can miss the whole limit
+    within the tolerance. A constant or an excess that is only the terms' rounding does not count.
+    """
+    jet = problem.at(x, with_rounding=True)
+    excess = np.where(problem.is_equality, abs(_residuals(jet)), _residuals(jet))
+    constants = abs(problem.constants_in(problem.row_nodes))
+    own = [row.constraint < len(problem.given.constraints) for row in problem.rows]
+    rows = np.flatnonzero((excess > 0) & (constants > 0) & np.array(own, bool))
+    if not len(rows):
+        return WorstViolation(0.0, "")
+    rounding = CONSTANT_ROUNDING * _term_sizes(problem, jet, problem.nodes_of(rows))[0]
+    shares = np.where(constants[rows] > rounding, (excess[rows] - rounding) / constants[rows], 0)
+    return WorstViolation(max(float(shares.max()), 0.0), problem.rows[rows[shares.argmax()]].name)
 
 
 def _residuals(jet: Jet) -> Vector:
