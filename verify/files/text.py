@@ -129,15 +129,15 @@ def parse_mapping(data: bytes, path: str | Path, *, finite: bool) -> dict[str, P
     return checked(content, path, finite=finite)
 
 
-def check_format(content: Mapping[str, Parsed], path: str | Path) -> None:
+def check_format(content: Mapping[str, Parsed], path: str | Path, newest: int = FORMAT) -> None:
     """Refuse a result or a certificate that this version may misread."""
     version = content.get("format", FORMAT)
-    if isinstance(version, bool) or version != FORMAT:
-        newer = isinstance(version, int) and version > FORMAT
+    if isinstance(version, bool) or version not in range(FORMAT, newest + 1):
+        newer = isinstance(version, int) and version > newest
         mend = "Upgrade s2fl-verify." if newer else "Write the file again with s2fl-verify."
         raise InputError(
             f"{path}, format: {quoted(version)} is {'newer than' if newer else 'not'} "
-            f"the format {FORMAT} that this version reads. {mend}"
+            f"the format {newest} that this version reads. {mend}"
         )
 
 

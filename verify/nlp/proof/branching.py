@@ -4,7 +4,8 @@ import math
 
 from verify.nlp.model.intervals import Interval
 from verify.nlp.model.tape import Node
-from verify.nlp.proof.checker.boxes import Split
+from verify.nlp.proof.checker.boxes import Prover, Split
+from verify.nlp.proof.pseudocosts import Fractional, Pseudocosts
 from verify.nlp.proof.relaxation import Relaxed
 
 # A cut at the linear program's optimum removes that optimum, and one in the middle keeps both
@@ -18,17 +19,26 @@ _VERY_WIDE = 100
 # powers overflow.
 _LEAST_RELATIVE_WIDTH = 1e-13
 _FARTHEST_CUT = 1e30
+_SHARE_OF_INTEGER = 0.1  # of the largest error: a whole variable with less is not worth a split
 _HUGE = 1e300  # stands for an infinite width, so that shares of it can be taken
 
 
 class Branching:
     def __init__(
-        self, nodes: list[Node], columns: list[int], centre: list[float], sizes: list[float]
+        self, prover: Prover, columns: set[int], centre: list[float], sizes: list[float]
     ) -> None:
-        self.nodes = nodes
-        self.columns = columns  # the variables that enter a nonlinear term
+        """`columns` are the variables that enter a nonlinear term."""
+        self.nodes = prover.nodes
+        self.integers = set(prover.statement.integers)
+        self.columns = sorted(columns | self.integers)
+        self.pseudocosts = Pseudocosts(prover.statement.integers)
         self.centre = centre  # each node's value at the best point
         self.sizes = sizes  # and its typical value
+
+    def fractional(self, ranges: list[Interval], optimum: list[float]) -> Fractional | None:
+        """The whole variable to split, if a relaxation's optimum is fractional in any."""
+        candidates = self.pseudocosts.fractional(ranges, optimum)
+        return max(candidates, key=self.pseudocosts.score, default=None)
 
     def split(
         self, ranges: list[Interval], relaxed: Relaxed | None, is_bounded: bool
@@ -40,10 +50,16 @@ class Branching:
             if split := _split_under_chord(ranges, relaxed):
                 return split
         shares = self._errors_by_variable(ranges, errors)
-        ranked = sorted(self.columns, key=lambda j: (shares[j], self._openness(j, ranges[j])))
+        # A whole variable's splits come to an end, and leave no error, so it goes first.
+        first = {j for j in self.integers if shares[j] > _SHARE_OF_INTEGER * max(shares)}
+        ranked = sorted(
+            self.columns, key=lambda j: (j in first, shares[j], self._openness(j, ranges[j]))
+        )
         for j in reversed(ranked):
             low, high = ranges[j]
             value = self._cut(j, low, high, relaxed.values[j] if relaxed else math.nan)
+            if j in self.integers and low < high:
+                value = min(math.floor(value), high - 1) + 0.5
             is_wide = high - low > _LEAST_RELATIVE_WIDTH * abs(value)
             if low < value < high and is_wide and abs(value) < _FARTHEST_CUT:
                 return j, value

@@ -10,6 +10,7 @@ from verify.nlp.model.tape import Node
 from verify.nlp.proof.checker.boxes import Box
 from verify.nlp.proof.checker.forms import Key, Log, Rejected
 from verify.nlp.proof.checker.point import EnclosedPoint
+from verify.nlp.proof.checker.reading import INTEGER_FORMAT
 from verify.nlp.proof.checker.statement import Limited, Statement
 from verify.nlp.proof.checker.underestimator import Step
 from verify.nlp.proof.context import UncheckedProof
@@ -37,8 +38,16 @@ def certificate_of(
     if x is not None and status != "infeasible":
         objective = _objective_at(statement, x)
     bound = statement.sense * found.least + 0.0  # adding zero turns −0.0 into 0.0
+    model: dict[str, object] = {
+        "nodes": list(map(_node, statement.nodes)),
+        "variables": list(map(_row, statement.variables)),
+        "constraints": list(map(_row, statement.constraints)),
+        "objective": statement.objective,
+    }
+    if statement.integers:
+        model["integers"] = list(statement.integers)
     return {
-        "format": FORMAT,
+        "format": INTEGER_FORMAT if statement.integers else FORMAT,
         "status": status,
         "kind": None if status == "no-bound" else found.kind,
         "sense": "minimize" if statement.sense > 0 else "maximize",
@@ -46,12 +55,7 @@ def certificate_of(
         "objective": objective,
         "digest": statement.digest(),
         "point": None if objective is None else x,
-        "model": {
-            "nodes": list(map(_node, statement.nodes)),
-            "variables": list(map(_row, statement.variables)),
-            "constraints": list(map(_row, statement.constraints)),
-            "objective": statement.objective,
-        },
+        "model": model,
         "proof": {
             "cutoff": _finite(found.proof.cutoff),
             "rounds": found.proof.rounds,

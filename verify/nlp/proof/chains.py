@@ -100,8 +100,12 @@ class Chains:
     def _ends_a_chain(self, key: Key, side: int) -> bool:
         region = self.region
         if isinstance(key, Log):
+            if key.node in self._proposals.held:
+                return True
             return region.is_variable(key.node) and self.coordinates.get(key.node) == key.depth
         if isinstance(key, int):
+            if key in self._proposals.held and key not in self.coordinates:
+                return True
             if region.is_variable(key) and key not in self.coordinates:
                 return True
             # At the end of its range, a term is estimated exactly by that end.

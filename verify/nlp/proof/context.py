@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from verify.nlp.proof.budget import TimeBudget
 from verify.nlp.proof.checker.boxes import Proof, Prover
+from verify.solver import BuildName
 from verify.solver.program import Program
 from verify.vector import Vector
 
@@ -26,6 +27,7 @@ class Context:
     variable_scales: Vector  # a typical change of each variable
     rounds: int  # of propagation
     root_seconds: float = 0.0  # what they take
+    build: BuildName = "auto"  # of IPOPT
 
     @property
     def cutoff_above_best(self) -> float:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from verify.nlp.proof import words
 from verify.nlp.proof.chains import Chains
+from verify.nlp.proof.checker.boxes import Box
 from verify.nlp.proof.checker.forms import Key
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.underestimator import Step
@@ -59,6 +60,11 @@ class Convexity:
     def proofs(self, structure: Structure) -> Iterator[UncheckedProof]:
         plane = TangentPlane(self.context, structure, self.values)
         return plane.proofs(self.region, self._exclusions)
+
+    def bound_of_box(self, structure: Structure) -> tuple[Box, float]:
+        """If the region is that of one box of a tree: its steps, and the cost that they prove."""
+        plane = TangentPlane(self.context, structure, self.values)
+        return plane.bound_of_box(self.region, self._exclusions)
 
     def obstacle(self) -> Obstacle | None:
         """The term to blame: if possible, one that is convex neither as written nor in logarithms.

@@ -6,7 +6,7 @@ yield it from `first` or `violated`, with the rule and the numbers by which the 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from verify.nlp.model.intervals import Interval
@@ -16,9 +16,11 @@ from verify.nlp.proof.checker import lines
 from verify.nlp.proof.checker.forms import ONE, Rejected, nodes_in, sign_of
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.rules import ESTIMATES
+from verify.nlp.proof.checker.underestimator import Step
 from verify.nlp.proof.context import Context
 from verify.nlp.proof.entropies import Entropy
 from verify.nlp.proof.evaluation import value_of
+from verify.nlp.proof.perspectives import switched_terms
 from verify.nlp.proof.ratios import LogRatio, Ratio, ratio_of
 
 _NODES_BETWEEN_TIME_CHECKS = 256  # their cuts take some milliseconds
@@ -66,6 +68,7 @@ class Cuts:
             if self.nodes[place].operation == "rel_entr"
         }
         self._sums = self._limited_sums()
+        self._switched = switched_terms(region, self.relaxed)
 
     def first(self, ranges: list[Interval]) -> Iterator[Cut]:
         """The cuts with which a box begins."""
@@ -87,9 +90,22 @@ class Cuts:
             elif place in self._entropies:
                 yield from self._entropies[place].first(ranges, self.centre)
             elif lines.is_unary(node):
-                yield from self._chords_and_tangents(place, ranges[node.arguments[0]])
+                yield from self._chords_and_tangents(place, ranges)
             else:
                 yield from self._mccormick_planes(place, ranges)
+
+    def again(self, ranges: list[Interval], steps: Iterable[Step]) -> Iterator[Cut]:
+        """The tangents that another box has used. They may have taken it many rounds to find."""
+        for rule, place, amount, numbers, _ in steps:
+            if not (isinstance(place, int) and amount):
+                continue
+            if rule == "ray":
+                yield self._entropies[place].along(numbers[0])
+            elif rule in ("tangent", "perspective"):
+                span = ranges[self.nodes[place].arguments[0]]
+                if span[0] < numbers[0] < span[1]:
+                    side = 1 if amount > 0 else -1
+                    yield from self._best_tangent(place, ranges, side, numbers[0])
 
     def violated(
         self,
@@ -110,6 +126,11 @@ class Cuts:
             cut = entropy.tangent(values)
             if errors.get(place) and cut.estimate.at(values) > values[place]:
                 yield cut
+        for place, term in self._switched.items():
+            if term.is_undecided(ranges):
+                for cut in term.deepest_cut(ranges, values):
+                    if cut.side * (cut.estimate.at(values) - values[place]) > _LEAST_VIOLATION:
+                        yield cut
         tangents = []
         gain = 0.0
         for place, error in errors.items():
@@ -177,8 +198,9 @@ class Cuts:
                 plane = Affine(-s * t, ((a, t), (b, s)))
                 yield Cut("corner", place, side_of_a * side_of_b, (side_of_a,), plane)
 
-    def _chords_and_tangents(self, place: int, span: Interval) -> Iterator[Cut]:
+    def _chords_and_tangents(self, place: int, ranges: list[Interval]) -> Iterator[Cut]:
         node = self.nodes[place]
+        span = ranges[node.arguments[0]]
         if not span[0] < span[1]:
             return
         left, right, inner = _tangent_points(self.centre[node.arguments[0]], span)
@@ -192,7 +214,17 @@ class Cuts:
                 # Unless it is convex throughout, a tangent is shifted, and most so at the ends.
                 points = (left, right, inner) if least >= 0 else (inner,)
                 for point in points:
-                    yield from self._tangent(place, span, side, point)
+                    yield from self._best_tangent(place, ranges, side, point)
+
+    def _best_tangent(
+        self, place: int, ranges: list[Interval], side: int, point: float
+    ) -> Iterator[Cut]:
+        """That of the perspective, if the term has a switch that is still open."""
+        span = ranges[self.nodes[place].arguments[0]]
+        term = self._switched.get(place)
+        if term and term.side == side and term.is_undecided(ranges):
+            return term.cut(span, point)
+        return self._tangent(place, span, side, point)
 
     def _tangent(self, place: int, span: Interval, side: int, point: float) -> Iterator[Cut]:
         """Nothing if the function has no tangent there."""

@@ -48,7 +48,9 @@ class Entropy:
                 yield Cut("vertices", self._place, -1, (along_x, along_y), affine_of(plane))
 
     def tangent(self, values: Sequence[float]) -> Cut:
-        t = ratio_at(values[self._x], values[self._y])
+        return self.along(ratio_at(values[self._x], values[self._y]))
+
+    def along(self, t: float) -> Cut:
         plane = Affine(0.0, ((self._x, math.log(t) + 1), (self._y, -t)))
         return Cut("ray", self._place, 1, (t,), plane)
 

@@ -31,6 +31,7 @@ class Proposals:
         self.values = values
         self.coordinates = coordinates
         self.is_quadratic = is_quadratic
+        self.held = _held_nodes(region)
 
     def estimates(self, key: Key, side: int) -> Iterator[Step]:
         """Steps that replace the quantity by something below it (side 1) or above it (side −1)."""
@@ -59,6 +60,10 @@ class Proposals:
 
     def _of_node(self, place: int, side: int) -> Iterator[Step]:
         operation, arguments, _ = self.region.nodes[place]
+        if operation == "product" and not self.held.isdisjoint(arguments):
+            # McCormick's plane is exact, and either end of the other factor will do.
+            for end in (1, -1):
+                yield Step("corner", place, None, [end])
         take_logarithm = Step("lift", place, None, [abs(self.values[place])])
         prefers_logarithm = operation == "variable" or bool(self.coordinates)
         if prefers_logarithm:
@@ -214,3 +219,17 @@ class Proposals:
             else:
                 shares.append(math.nan)  # which withdraws the proposal
         return shares
+
+
+def _held_nodes(region: Region) -> set[int]:
+    """Those that depend on variables, but only on whole ones that have one value left."""
+    integers = region.integers.places if region.integers else ()
+    held = {place for place in integers if region.ranges[place][0] == region.ranges[place][1]}
+    if not held:
+        return held
+    constants = {place for place, form in enumerate(region.forms) if form.keys() <= {ONE}}
+    for place, node in enumerate(region.nodes):
+        moved = set(node.arguments) - constants
+        if moved and moved <= held:
+            held.add(place)
+    return held

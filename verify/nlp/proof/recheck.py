@@ -4,9 +4,10 @@ import os
 from collections.abc import Mapping
 
 from verify.errors import InputError
-from verify.files.text import check_format, read_json
+from verify.files.text import FORMAT, check_format, read_json
 from verify.nlp.model.constants import constant_violations
 from verify.nlp.proof.checker.confirm import ModelRecheck, confirm
+from verify.nlp.proof.checker.reading import INTEGER_FORMAT
 from verify.nlp.proof.checker.statement import statement_of
 
 Certificate = Mapping[str, object] | str | os.PathLike[str]
@@ -21,7 +22,7 @@ def content_of(certificate: Certificate) -> tuple[Mapping[str, object], str]:
     content = read_json(source := os.fspath(certificate))
     if not isinstance(content, dict):
         raise InputError(f"{source}: holds no JSON object. Give a file that certify wrote.")
-    check_format(content, source)
+    check_format(content, source, INTEGER_FORMAT if "proof" in content else FORMAT)
     return content, source
 
 

@@ -62,12 +62,18 @@ class Relaxation:
         for j, weight in self._terms[-1]:
             self._cost[j] = weight
 
-    def solve(self, ranges: list[Interval], rounds: int, enough: float) -> Relaxed | None:
-        """Each round adds tangents where the last optimum lay, until the bound is `enough`."""
+    def solve(
+        self, ranges: list[Interval], rounds: int, enough: float, inherited: Iterable[Step] = ()
+    ) -> Relaxed | None:
+        """Each round adds tangents where the last optimum lay, until the bound is `enough`.
+
+        The first round has the tangents among the `inherited` steps too.
+        """
         offset, cost_norm = self._begin(ranges)
         if not math.isfinite(cost_norm):
             return None
         rows = self._add(self.cuts.first(ranges))
+        rows += self._add(self.cuts.again(ranges, inherited))
         relaxed = None
         for count in range(1, rounds + 1):
             self.budget.check_time()

@@ -87,6 +87,15 @@ class TangentPlane:
                     return
                 self._correct_multipliers(region, slopes, tilt)
 
+    def bound_of_box(self, region: Region, exclusions: list[Step]) -> tuple[Box, float]:
+        """For a box of a tree, whose region has the tree's cutoff. It aims at no small gap."""
+        _, tilt = _AIMS[-1]
+        unchecked, slopes = self._proof(region, exclusions, math.inf)
+        if unchecked.least == -math.inf:
+            self._correct_multipliers(region, slopes, tilt)
+            unchecked, _ = self._proof(region, exclusions, math.inf)
+        return unchecked.proof.boxes[0], unchecked.least
+
     def _proof(
         self, region: Region, exclusions: list[Step], cutoff: float
     ) -> tuple[UncheckedProof, Vector]:

@@ -2,9 +2,9 @@
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Protocol
 
@@ -18,9 +18,12 @@ from verify.nlp.proof.checker.boxes import Box, Proof, Split
 from verify.nlp.proof.checker.forms import Rejected
 from verify.nlp.proof.checker.reading import MAX_BOXES, MAX_STEPS, MAX_WORK
 from verify.nlp.proof.checker.region import Region
+from verify.nlp.proof.checker.underestimator import Step
 from verify.nlp.proof.context import Context, UncheckedProof
+from verify.nlp.proof.convex_boxes import ConvexBoxes
 from verify.nlp.proof.cuts import Cuts
 from verify.nlp.proof.evaluation import values_at
+from verify.nlp.proof.pseudocosts import Fractional
 from verify.nlp.proof.relaxation import Relaxation
 from verify.vector import Vector
 
@@ -60,6 +63,8 @@ class _Branch:
     least: float = math.inf  # the bound on its cost
     region: Region | None = None  # while it is open
     split: Split | None = None
+    fractional: Fractional | None = None  # if that is what the split cuts off
+    cuts: Sequence[Step] = ()  # that its halves begin with
     halves: list["_Branch"] = field(default_factory=list)
 
 
@@ -76,6 +81,8 @@ class Tree:
         self.search_locally = search_locally
         self.cutoff = context.cost - context.tolerance / 2 * context.cost_scale
         self.ending = "closed"
+        self._has_integers = bool(context.prover.statement.integers)
+        self._convex_boxes = ConvexBoxes(context)
         self._boxes = 0
         self._steps = 0
         self._work = 0
@@ -90,7 +97,7 @@ class Tree:
         root = None
         bounds = []  # before each split
         try:
-            root = self._branch(None, None, is_upper=False)
+            root = self._branch(None, is_upper=False)
             waiting = [(root.least, next(order), root)]
             while waiting and self.ending == "closed":
                 least, _, branch = heapq.heappop(waiting)
@@ -119,13 +126,17 @@ class Tree:
         if branch.region and not branch.split:
             self.ending = "narrow"
         elif branch.region:
-            lower = self._branch(branch.region, branch.split, is_upper=False)
-            upper = self._branch(branch.region, branch.split, is_upper=True)
+            lower = self._branch(branch, is_upper=False)
+            upper = self._branch(branch, is_upper=True)
             branch.halves = [lower, upper]
             branch.region = None
+            if branch.fractional:
+                for half in branch.halves:
+                    gain = min(half.least, self.cutoff) - branch.least
+                    self._branching.pseudocosts.note(branch.fractional, half is upper, gain)
         return branch.halves
 
-    def _branch(self, parent: Region | None, split: Split | None, is_upper: bool) -> _Branch:
+    def _branch(self, parent: _Branch | None, is_upper: bool) -> _Branch:
         """One half of the parent, or the first box. If it is empty, it has no region."""
         prover = self.context.prover
         budget = self.context.budget
@@ -134,8 +145,9 @@ class Tree:
         branch = _Branch()
         self._boxes += 1
         with suppress(Empty):
-            if parent and split:
-                self._bound(branch, prover.half(parent, split, is_upper), _CUT_ROUNDS)
+            if parent and parent.region and parent.split:
+                region = prover.half(parent.region, parent.split, is_upper)
+                self._bound(branch, region, _CUT_ROUNDS, parent.cuts)
             else:
                 region = prover.root(self.cutoff, self.context.rounds)
                 self._prepare(region)
@@ -146,23 +158,47 @@ class Tree:
             self.ending = "size"
         return branch
 
-    def _bound(self, branch: _Branch, region: Region, cut_rounds: int) -> None:
+    def _bound(
+        self, branch: _Branch, region: Region, cut_rounds: int, inherited: Sequence[Step] = ()
+    ) -> None:
         """Gives the branch its steps. Raises Empty if they close it; else also finds its split."""
         prover = self.context.prover
+        before_steps = replace(region, ranges=region.ranges.copy())
         with self._not_repeated_by_checker():
-            relaxed = self._relaxation.solve(region.ranges, cut_rounds, self.cutoff)
-        branch.box = Box(relaxed.steps if relaxed else ())
-        self._steps += len(branch.box.steps)
-        try:
-            prover.bound(region, branch.box)
-        except Rejected:  # floating point saw a rule that does not quite apply
-            branch.box = Box()
+            relaxed = self._relaxation.solve(region.ranges, cut_rounds, self.cutoff, inherited)
+        self._take(branch, region, Box(relaxed.steps if relaxed else ()))
+        optimum = relaxed.values if relaxed else None
+        if relaxed and self._has_integers:
+            branch.cuts = relaxed.steps
+            start = np.array(relaxed.values[: len(self.x)])
+            least, _ = region.ranges[prover.cost]
+            with self._not_repeated_by_checker():
+                convex = self._convex_boxes.bound(before_steps, start, least, self.cutoff)
+            if convex:
+                region = before_steps
+                self._take(branch, region, convex.box)
+                optimum = convex.x.tolist()
         branch.region = region
         branch.least = region.ranges[prover.cost][0]
         with self._not_repeated_by_checker():
-            branch.split = self._branching.split(region.ranges, relaxed, branch.least > -math.inf)
-            if relaxed:
-                self._look_for_better_point(region, relaxed.values)
+            if optimum:
+                branch.fractional = self._branching.fractional(region.ranges, optimum)
+            if branch.fractional:
+                branch.split = branch.fractional.column, math.floor(branch.fractional.value) + 0.5
+            else:
+                is_bounded = branch.least > -math.inf
+                branch.split = self._branching.split(region.ranges, relaxed, is_bounded)
+            if optimum:
+                self._look_for_better_point(region, optimum)
+
+    def _take(self, branch: _Branch, region: Region, box: Box) -> None:
+        """These steps replace any that the branch has."""
+        self._steps += len(box.steps) - len(branch.box.steps)
+        branch.box = box
+        try:
+            self.context.prover.bound(region, box)
+        except Rejected:  # floating point saw a rule that does not quite apply
+            branch.box = Box()
 
     @contextmanager
     def _not_repeated_by_checker(self) -> Iterator[None]:
@@ -195,8 +231,8 @@ class Tree:
         sizes = np.where(largest > 0, largest, 1).tolist()
         cuts = Cuts(context, region, centre)
         self._relaxation = Relaxation(context, cuts, sizes)
-        columns = sorted(context.columns_of(cuts.nonlinear))
-        self._branching = Branching(context.prover.nodes, columns, centre, sizes)
+        columns = context.columns_of(cuts.nonlinear)
+        self._branching = Branching(context.prover, columns, centre, sizes)
 
     def _look_for_better_point(self, region: Region, values: list[float]) -> None:
         low, high = np.array(region.ranges[: len(self.x)]).reshape(-1, 2).T

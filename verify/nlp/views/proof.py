@@ -35,7 +35,10 @@ def blocks(record: ModelRecheck) -> Iterator[Block]:
         yield Table(f"Its point is feasible {record['feasible']}", headers, "rrrr", [cells])
         if bound is not None and SENSES[record["sense"]] * (bound - objective) > 0:
             yield "That objective beats the bound, which it can only by using the tolerance."
-    size = counted(record["variables"], "variable"), counted(record["constraints"], "constraint")
+    variables = counted(record["variables"], "variable")
+    if record["integers"]:
+        variables += f" ({record['integers']:,} whole)"
+    size = variables, counted(record["constraints"], "constraint")
     about = {
         True: "It is the model given",
         False: "It is not the model given",

@@ -6,6 +6,7 @@ The steps are drawn blindly, as a forger might write them, and the values come f
 import random
 from collections import Counter
 from contextlib import suppress
+from itertools import product
 from math import inf
 
 import pytest
@@ -225,7 +226,71 @@ def test_every_step_that_is_accepted_holds_and_every_rule_is_tried(cases=range(3
                 assert not after < least, (seed, step)
                 for key in () if after.is_finite() else underestimator.form:
                     assert is_defined(key, [values]) or is_in_doubt(key, values), (seed, step)
-    assert seen.keys() == {*ESTIMATES, *FACTS}
+    assert seen.keys() == {*ESTIMATES, *FACTS} - {"perspective"}  # which needs a binary
+
+
+def switched_case(seed):
+    """As `random_case`, with x0 binary, x1 between limits that x0 moves, and x2 perhaps whole."""
+    draw = random.Random(seed)
+    nodes = [Node("variable", (), j) for j in range(VARIABLES)]
+    nodes.append(Node("sum", (1, 0), (1.0, number(draw))))
+    rows = [Limited("big-M", VARIABLES, *draw.choice([(-inf, 0.0), (-inf, 1.0), (0.0, 2.0)]))]
+    for _ in range(draw.randint(1, 3)):
+        grow(draw, nodes)
+    spans = [(0.0, 1.0), draw.choice(SPANS), draw.choice([(-2.5, 3.5), (0.0, 1.0), (0.3, inf)])]
+    variables = [Limited(f"x{j}", j, *span) for j, span in enumerate(spans)]
+    integers = draw.choice([(0,), (0, 2)])
+    statement = Statement(nodes, variables, rows, len(nodes) - 1, 1.0, integers)
+    prover, points = Prover(statement, lambda work: None), []
+    for _ in range(30):
+        x = [sample(draw, span) for span in spans]
+        x = [float(round(v)) if j in integers else v for j, v in enumerate(x)]
+        values = exact_values(prover.nodes, x)
+        if values and all(low <= values[node] <= high for _, node, low, high in rows + variables):
+            points.append(values)
+    return draw, prover, points
+
+
+def test_every_perspective_that_is_accepted_holds_at_whole_points(cases=range(200)):
+    accepted = Counter()
+    for seed in cases:
+        draw, prover, points = switched_case(seed)
+        if not points:
+            continue
+        region = prover.root(inf, 3)
+        if draw.random() < 0.5:  # a later box uses what the first one implies
+            at = float(draw.choice(points)[1])
+            region = prover.half(region, (1, at), is_upper=True)
+            points = [values for values in points if values[1] >= at]
+        for place, switch, off in product(range(prover.cost), (0, 1, 2), (0, 1, 0.5)):
+            step = Step("perspective", place, draw.choice([1, -1]), [number(draw), switch, off])
+            underestimator = Underestimator(region, {})
+            with suppress(Rejected):
+                underestimator.take(step)
+                accepted[switch, off] += 1
+                assert not any(total(underestimator.form, v) > 0 for v in points), (seed, step)
+    assert accepted.keys() == {(0, 0), (0, 1), (2, 0), (2, 1)} and accepted.total() > 100
+
+
+def test_no_split_cuts_off_a_whole_point(cases=range(200)):
+    rounded = 0
+    for seed in cases:
+        draw, prover, points = switched_case(seed)
+        if not points:
+            continue
+        region = prover.root(inf, 3)
+        split = draw.choice([0, 2, 2, VARIABLES]), draw.choice([number(draw), 0.5, 1 - 1e-16])
+        halves = []
+        for is_upper in (False, True):
+            with suppress(Empty):
+                halves.append(prover.half(region, split, is_upper).ranges)
+        rounded += len(halves) == 2 and halves[0][split[0]][1] < halves[1][split[0]][0]
+        for values in points:
+            assert any(
+                not any(v < low or v > high for v, (low, high) in zip(values, half, strict=True))
+                for half in halves
+            ), seed
+    assert rounded > 20
 
 
 def test_a_false_rule_would_be_caught(monkeypatch):

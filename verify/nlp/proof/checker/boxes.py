@@ -9,6 +9,7 @@ from verify.nlp.model.intervals import EVERYTHING, Empty, Interval, meet
 from verify.nlp.model.ranges import backward, forward, propagate
 from verify.nlp.model.tape import Node
 from verify.nlp.proof.checker.forms import Rejected, linear_forms, require
+from verify.nlp.proof.checker.integers import Integers, round_inward
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.rules.entropies import is_never_positive
 from verify.nlp.proof.checker.statement import Statement
@@ -45,28 +46,41 @@ class Prover:
         limits = {self.cost: (-inf, cutoff)}
         for _, place, lower, upper in (*self.statement.variables, *self.statement.constraints):
             limits[place] = meet(limits.get(place, EVERYTHING), (lower, upper))
-        self.spend(self.size * (1 + rounds))
-        region = self._region(propagate(self.nodes, limits, rounds))
+        region = self._first_region(limits, rounds)
         nonpositive = [place for place in range(self.cost) if is_never_positive(region, place)]
         if not nonpositive:
             return region
         for place in nonpositive:
             limits[place] = meet(region.ranges[place], (-inf, 0.0))
+        return self._first_region(limits, rounds)
+
+    def _first_region(self, limits: dict[int, Interval], rounds: int) -> Region:
+        integers = self.statement.integers
         self.spend(self.size * (1 + rounds))
-        return self._region(propagate(self.nodes, limits, rounds))
+        ranges = propagate(self.nodes, limits, rounds)
+        for _ in range(rounds):
+            if not round_inward(ranges, integers):
+                break
+            self._propagate_once(ranges)
+        round_inward(ranges, integers)
+        known = Integers(self.nodes, ranges, integers, self.spend)
+        return Region(self.nodes, self.forms, ranges, self.spend, integers=known)
 
     def half(self, region: Region, split: Split, is_upper: bool) -> Region:
+        """Both halves hold the split's value, so only rounding can part them: none is skipped."""
         place, value = split
         ranges = region.ranges.copy()
         ranges[place] = meet(ranges[place], (value, inf) if is_upper else (-inf, value))
+        round_inward(ranges, self.statement.integers)
+        self._propagate_once(ranges)
+        return Region(self.nodes, self.forms, ranges, self.spend, integers=region.integers)
+
+    def _propagate_once(self, ranges: list[Interval]) -> None:
         self.spend(2 * self.size)  # as for a first box with one round
         forward(self.nodes, ranges)
         backward(self.nodes, ranges)
+        round_inward(ranges, self.statement.integers)
         forward(self.nodes, ranges)
-        return self._region(ranges)
-
-    def _region(self, ranges: list[Interval]) -> Region:
-        return Region(self.nodes, self.forms, ranges, self.spend)
 
     def bound(self, region: Region, box: Box) -> None:
         """Narrows the region's ranges, and above all the cost's, by what the steps show."""
@@ -86,6 +100,7 @@ class Prover:
         if isfinite(least) and isfinite(most):
             _, slack = intervals.add((most, most), (-least, -least))
             underestimator.narrow(slack)
+            round_inward(region.ranges, self.statement.integers)
         if box.from_cost:
             region.ranges[self.cost] = meet(region.ranges[self.cost], (least, inf))
 

@@ -25,6 +25,7 @@ class ModelRecheck(TypedDict):
     reason: str | None  # why it was rejected
     sense: str
     variables: int
+    integers: int  # how many of them are whole
     constraints: int
     boxes: int
     digest: str
@@ -53,6 +54,7 @@ def confirm(
         reason=None,
         sense="minimize" if statement.sense > 0 else "maximize",
         variables=len(statement.variables),
+        integers=len(statement.integers),
         constraints=len(statement.constraints),
         boxes=len(claims.proof.boxes),
         digest=digest,
@@ -66,7 +68,8 @@ def confirm(
     )
     try:
         require(claims.digest == digest, "the model was changed: its digest differs")
-        require(record["same_model"] is not False, "it is about another model than the one given")
+        if model is not None and not record["same_model"]:
+            raise Rejected(_difference(statement, model))
         with precision(PRECISION):
             feasible, gap = _confirm_point(claims, broken)
             _confirm_bound(claims, source)
@@ -83,6 +86,17 @@ def confirm(
         "feasible": feasible,
         "gap": gap,
     }
+
+
+def _difference(stated: Statement, given: Statement) -> str:
+    """Of two models whose digests differ."""
+    if stated._replace(integers=given.integers).digest() != given.digest():
+        return "it is about another model than the one given"
+    for place in sorted(set(stated.integers).difference(given.integers)):
+        name = given.variables[place].name
+        return f"it takes {name} to be whole, which in the model given it need not be"
+    name = given.variables[min(set(given.integers).difference(stated.integers))].name
+    return f"it is about a relaxation of the model given, in which {name} need not be whole"
 
 
 def _confirm_point(

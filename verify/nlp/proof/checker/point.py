@@ -2,7 +2,7 @@
 
 The tolerance is that of verify/nlp/measures/violation.py. A constraint must reach its limits when
 each variable may change by a millionth of its own value. Or else it must be met exactly once the
-variables that are all but zero vanish.
+variables that are all but zero vanish. Whole variables must be exactly whole, and do not change.
 """
 
 from contextlib import suppress
@@ -30,9 +30,15 @@ class EnclosedPoint:
         self._statement = statement
         for x, (name, _, lower, upper) in zip(point, statement.variables, strict=True):
             require(lower <= x <= upper, f"the point is outside the bounds of {name}")
+        for place in statement.integers:
+            name = statement.variables[place].name
+            require(point[place] % 1 == 0, f"the point's {name} is no whole number")
         try:
             self._here = statement.over([(x, x) for x in point])
             self._nearby = statement.over(self._around(point))
+            self._nearby_if_whole = self._nearby
+            if statement.integers:
+                self._nearby_if_whole = statement.over(self._held(self._around(point), point))
             self._past_zero = statement.over(self._around(point, _NEAR_ZERO))
         except Empty:
             raise Rejected("the model is not defined at the point") from None
@@ -40,7 +46,9 @@ class EnclosedPoint:
         require(is_finite, "the point is at a pole")
         self._vanished = None
         with suppress(Empty):
-            self._vanished = statement.over(self._around(self._with_zeros(point)))
+            self._vanished = statement.over(
+                self._held(self._around(self._with_zeros(point)), point)
+            )
 
     @property
     def objective(self) -> float:
@@ -68,7 +76,7 @@ class EnclosedPoint:
         return is_exact
 
     def _is_tolerated(self, limit: Limited) -> bool:
-        low, high = self._nearby[limit.node]
+        low, high = self._nearby_if_whole[limit.node]
         if limit.lower <= high and low <= limit.upper and self._is_clear(self._nearby, limit.node):
             return True
         if self._vanished is None or not self._is_clear(self._past_zero, limit.node):
@@ -91,6 +99,12 @@ class EnclosedPoint:
         for x, (_, _, lower, upper) in zip(point, self._statement.variables, strict=True):
             move = VIOLATION_TOLERANCE * abs(x) + share_of_range * min(upper - lower, 1)
             box.append((max(x - move, lower), min(x + move, upper)))
+        return box
+
+    def _held(self, box: list[Interval], point: list[float]) -> list[Interval]:
+        """A whole variable does not move, or a big-M constraint would leak by M times as much."""
+        for place in self._statement.integers:
+            box[place] = point[place], point[place]
         return box
 
     def _with_zeros(self, point: list[float]) -> list[float]:

@@ -22,6 +22,9 @@ MAX_ROUNDS = 30
 MAX_WORK = 50_000_000  # about one for each operation on an interval or a weight
 MAX_EXPONENT = 1e6
 
+# A reader of format 1 knows nothing of whole variables, so it must refuse a file that has some.
+INTEGER_FORMAT = 2
+
 Choice = TypeVar("Choice")
 
 KINDS = ("convex", "log-convex", "ratio", "semidefinite", "tree")
@@ -54,11 +57,11 @@ class Reader:
         )
 
     def claims(self, file: Mapping[str, object]) -> Claims:
-        self.one_of(self.get(file, "format"), (FORMAT,))
+        version = self.one_of(self.get(file, "format"), (FORMAT, INTEGER_FORMAT))
         status = self.one_of(self.get(file, "status"), ("bounded", "infeasible", "no-bound"))
         kind = self.one_of(self.get(file, "kind"), (*KINDS, None))
         sense = SENSES[self.one_of(self.get(file, "sense"), tuple(SENSES))]
-        statement = self.statement(self.get(file, "model"), sense)
+        statement = self.statement(self.get(file, "model"), sense, version)
         proof = self.proof(self.get(file, "proof"), statement)
         given = self.get(file, "bound")
         bound = self.number(given) if status == "bounded" else self.one_of(given, (None,))
@@ -74,7 +77,7 @@ class Reader:
         is_infeasible = status == "infeasible"
         return Claims(statement, proof, digest, kind, is_infeasible, bound, objective, point)
 
-    def statement(self, model: object, sense: float) -> Statement:
+    def statement(self, model: object, sense: float, version: int) -> Statement:
         nodes = []
         for place, node in enumerate(self.items(self.get(model, "nodes"), 1, MAX_NODES)):
             self.count = place
@@ -93,7 +96,20 @@ class Reader:
         if unused := set(range(len(nodes))) - used:
             self.field = f"node {min(unused)}"
             self.refuse("used by the objective or a constraint")
-        return Statement(nodes, variables, constraints, objective, sense)
+        integers = self.integers(model, len(variables), version)
+        return Statement(nodes, variables, constraints, objective, sense, integers)
+
+    def integers(self, model: object, count: int, version: int) -> tuple[int, ...]:
+        """`count` is that of the variables."""
+        if version == FORMAT:
+            if isinstance(model, Mapping) and "integers" in model:
+                self.field = "format"
+                self.refuse(f"{INTEGER_FORMAT}, since the model has integers")
+            return ()
+        places = [self.place(entry) for entry in self.items(self.get(model, "integers"), 1, count)]
+        if places != sorted(set(places)) or places[-1] >= count:
+            self.refuse("variables, in their order, and each only once")
+        return tuple(places)
 
     def node(self, entry: object) -> Node:
         name, given, data = self.items(entry, 3, 3)

@@ -27,6 +27,7 @@ from verify.nlp.proof.checker.forms import (
     nodes_in,
     require,
 )
+from verify.nlp.proof.checker.integers import Integers
 from verify.nlp.proof.checker.lines import LOGARITHMS
 
 Monomial = tuple[arb, Term]
@@ -42,6 +43,7 @@ class Region:
     ranges: list[Interval]
     spend: Callable[[int], None]  # counts work, and raises past a limit
     excluded: set[tuple[int, float]] = field(default_factory=set)  # (node, a value it never has)
+    integers: Integers | None = None
 
     def exclude(self, node: int, value: float) -> None:
         """Notes that the node never has this value, if assuming that it has leaves no point."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from verify.errors import InputError
 from verify.nlp.model.intervals import EVERYTHING, Interval
-from verify.nlp.model.model import Model
+from verify.nlp.model.model import Model, integer_columns
 from verify.nlp.model.ranges import image
 from verify.nlp.model.tape import Node
 
@@ -25,12 +25,15 @@ class Statement(NamedTuple):
     constraints: list[Limited]
     objective: int
     sense: float
+    integers: tuple[int, ...] = ()  # the variables that are whole, in their order
 
     def digest(self) -> str:
         """Of the mathematics: names do not count."""
         limits = [[row[1:] for row in rows] for rows in (self.variables, self.constraints)]
-        text = json.dumps([self.nodes, limits, self.objective, self.sense])
-        return hashlib.sha256(text.encode()).hexdigest()
+        parts = [self.nodes, limits, self.objective, self.sense]
+        if self.integers:  # so that stored certificates of continuous models keep their digests
+            parts.append(self.integers)
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
     def over(self, box: list[Interval]) -> list[Interval]:
         """Raises Empty if a node is defined nowhere in the variables' box."""
@@ -71,6 +74,7 @@ def statement_of(model: Model) -> Statement:
         constraints,
         new_place[model.objective.body],
         float(model.objective.sense),
+        tuple(integer_columns(model)),
     )
 
 

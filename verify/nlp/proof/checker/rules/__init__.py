@@ -14,6 +14,7 @@ from verify.nlp.proof.checker.forms import Form, Key
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.rules import entropies, estimates, facts, identities, logarithms
 from verify.nlp.proof.checker.rules.arguments import Numbers
+from verify.nlp.proof.checker.rules.perspective import perspective
 
 Rule = Callable[[Region, Key, int, Numbers], Form]  # given the subject and the side
 
@@ -29,6 +30,7 @@ ESTIMATES: dict[str, Rule] = {
     "quotient": estimates.quotient,
     "ray": entropies.ray,
     "vertices": entropies.vertices,
+    "perspective": perspective,
     "factor": identities.factor,
     "spread": identities.spread,
     "divide": identities.divide,
