@@ -7,8 +7,8 @@ import numpy as np
 from verify import arguments, limits
 from verify.errors import InputError
 from verify.nlp.api import Data, PathLike, find_optima
+from verify.nlp.auditing.partial_result import AuditOptions, PartialResult
 from verify.nlp.auditing.record import AuditResult
-from verify.nlp.auditing.tally import Settings, Tally
 from verify.nlp.exact.jet import precise
 from verify.nlp.inputs.instance import given_by
 from verify.nlp.inputs.loading import load
@@ -52,7 +52,7 @@ def audit(
     starts = arguments.whole("starts", starts, 1, limits.MAX_STARTS)
     time_limit = arguments.real("time_limit", time_limit, *arguments.TIME_LIMITS)
     given = given_by(data, settings, seed)
-    options = Settings(
+    options = AuditOptions(
         arguments.whole("seed", seed, *arguments.SEEDS),
         arguments.whole("max_iterations", max_iterations, 1, limits.MAX_ITERATIONS),
         arguments.tolerances(tolerance, gap_tolerance),
@@ -80,15 +80,16 @@ def audit(
             raise InputError("trace: takes the place of steps and start. Give one or the other.")
         model = load(study, data, settings, seed)
         iterates = read_trace(model, trace)
-        audit_trace(tally := Tally(model, options, search(model)), iterates)
-        return tally.result()
+        so_far = PartialResult(model, options, search(model))
+        audit_trace(so_far, iterates)
+        return so_far.result()
 
     from verify.nlp.auditing.method import audit_method  # it loads cvxpy
     from verify.nlp.auditing.study import opened
 
     with opened(study, steps, start, given) as found:
-        tally = Tally(found.model, options, search(found.model))
+        so_far = PartialResult(found.model, options, search(found.model))
         if watch:
-            watch(tally.result)
-        audit_method(tally, found, runs, jobs, progress or (lambda _done, _total: None))
-    return tally.result()
+            watch(so_far.result)
+        audit_method(so_far, found, runs, jobs, progress or (lambda _done, _total: None))
+    return so_far.result()

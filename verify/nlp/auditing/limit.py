@@ -1,4 +1,4 @@
-"""The verdict on where a path ends.
+"""The verdict on where a trajectory ends.
 
 A convex solver's last digits must not refute a sound method. So a limit has reached an optimum if
 its objective is within the gap tolerance of the confirmed optimum that descent from it leads to.
@@ -6,9 +6,9 @@ its objective is within the gap tolerance of the confirmed optimum that descent 
 
 import numpy as np
 
-from verify.nlp.auditing.gauge import Gauge
-from verify.nlp.auditing.path import Path, violation_of
+from verify.nlp.auditing.numeric_model import NumericModel
 from verify.nlp.auditing.record import Run
+from verify.nlp.auditing.trajectory import Trajectory
 from verify.nlp.local.gate import objection
 from verify.nlp.local.incumbent import reference_to
 from verify.nlp.local.record import is_optimal
@@ -16,7 +16,7 @@ from verify.nlp.local.verdict import local_verdict
 from verify.nlp.measures.gap import exact_cost
 from verify.nlp.search.descent import descend_and_judge
 from verify.output.tables import percent
-from verify.verdicts import Tolerances, Verdict
+from verify.verdicts import Verdict
 
 _UNFINISHED = {
     "cut-off": "It was still moving at the last iteration.",
@@ -25,11 +25,11 @@ _UNFINISHED = {
 }
 
 
-def gap_to_close(gauge: Gauge, run: Run) -> float:
+def gap_to_close(numeric: NumericModel, run: Run) -> float:
     """How far the run is from the optimum that it leads to, whatever the objective's constant."""
     if run["optimum"] is None:
         return 0.0
-    problem = gauge.solver.problem
+    problem = numeric.problem
     cost = exact_cost(problem, problem.vector(run["values"]))
     return reference_to(problem, run["optimum"]).strict_gap(cost)
 
@@ -38,55 +38,63 @@ def has_reached(run: Run) -> bool:
     return run["verdict"] in (Verdict.LOCALLY_OPTIMAL, Verdict.GLOBALLY_OPTIMAL)
 
 
-def judged(gauge: Gauge, path: Path, tolerances: Tolerances, seek_witnesses: bool = True) -> Run:
-    solver, x, named = gauge.solver, path.iterates[-1], gauge.layout.named
+def judged(numeric: NumericModel, trajectory: Trajectory, seek_witnesses: bool = True) -> Run:
+    """The record of a run or a trace, with the verdict on its last point."""
+    named = numeric.indexing.named
     run: Run = {
-        "status": path.status,
-        "error": path.error,
-        "objective": gauge.sense * path.costs[-1],
-        "max_violation": path.violation,
-        "worst_constraint": path.broken,
+        "status": trajectory.status,
+        "error": trajectory.error,
+        "objective": numeric.sense * trajectory.costs[-1],
+        "max_violation": trajectory.worst.violation,
+        "worst_constraint": trajectory.worst.name or None,
         "verdict": Verdict.INCONCLUSIVE.value,
         "reason": "",
         "gap": None,
         "local_gap": None,
-        "iterations": len(path.iterates) - 1,
-        "history": [gauge.sense * cost for cost in path.costs],
-        "worsening": path.worsening,
-        "start": named(path.iterates[0]),
-        "values": named(x),
+        "iterations": len(trajectory.iterates) - 1,
+        "history": [numeric.sense * cost for cost in trajectory.costs],
+        "worsening": trajectory.worsening,
+        "start": named(trajectory.iterates[0]),
+        "values": named(trajectory.iterates[-1]),
         "optimum": None,
         "witnesses": [],
     }
+    verdict, run["reason"] = _verdict(numeric, trajectory, run, seek_witnesses)
+    run["verdict"] = str(verdict)
+    return run
 
-    def conclude(verdict: Verdict | str, reason: str) -> Run:
-        run["verdict"], run["reason"] = str(verdict), reason
-        return run
 
-    violation, broken = violation_of(gauge, x)
+def _verdict(
+    numeric: NumericModel, trajectory: Trajectory, run: Run, seek_witnesses: bool
+) -> tuple[Verdict | str, str]:
+    """With its reason. The evidence for it goes into `run`."""
+    solver, problem = numeric.solver, numeric.problem
+    tolerances = solver.tolerances
+    violation, broken = trajectory.violations[-1]
     if violation > tolerances.violation:
-        return conclude(Verdict.INFEASIBLE, f"It breaks {broken} by {violation:.2g} (relative).")
-    lifted = solver.problem.lifted(np.clip(x, gauge.lower, gauge.upper))
-    optimum = descend_and_judge(solver, solver.evaluate(lifted))
+        return Verdict.INFEASIBLE, f"It breaks {broken} by {violation:.2g} (relative)."
+    x = problem.reductions.forward(np.clip(trajectory.iterates[-1], numeric.lower, numeric.upper))
+    optimum = descend_and_judge(solver, solver.evaluate(x))
     if optimum["verdict"] == Verdict.INFEASIBLE:
-        return conclude(optimum["verdict"], optimum["reason"])
-    reference = reference_to(solver.problem, optimum)
-    gap = reference.gap(exact_cost(solver.problem, lifted))
-    run["optimum"], run["local_gap"] = optimum, gap
-    leads = f"Descent from it leads to {gauge.sense * float(reference.cost):.9g}"
+        return optimum["verdict"], optimum["reason"]
+    reference = reference_to(problem, optimum)
+    gap = reference.gap(exact_cost(problem, x))
+    run["optimum"] = optimum
+    run["local_gap"] = gap
+    leads = f"Descent from it leads to {numeric.sense * float(reference.cost):.9g}"
     if gap < -tolerances.gap:
-        return conclude(Verdict.INCONCLUSIVE, f"{leads}, which is worse.")
-    clause = objection(reference, lifted, tolerances.gap)
+        return Verdict.INCONCLUSIVE, f"{leads}, which is worse."
+    clause = objection(reference, x, tolerances.gap)
     if clause is None and is_optimal(optimum):
-        return conclude(Verdict.LOCALLY_OPTIMAL, f"{leads}, a confirmed local optimum.")
+        return Verdict.LOCALLY_OPTIMAL, f"{leads}, a confirmed local optimum."
     if clause is None:
         unconfirmed = f"{leads}, no better, but that is not confirmed. {optimum['reason']}"
-        return conclude(Verdict.INCONCLUSIVE, unconfirmed)
+        return Verdict.INCONCLUSIVE, unconfirmed
     leads += f", a gap of {percent(gap)}." if gap > tolerances.gap else f", and {clause}."
-    if path.status in _UNFINISHED or not seek_witnesses:
-        return conclude(Verdict.INCONCLUSIVE, f"{_UNFINISHED.get(path.status, '')} {leads}")
-    direct = local_verdict(solver.problem, lifted, tolerances)
+    if trajectory.status in _UNFINISHED or not seek_witnesses:
+        return Verdict.INCONCLUSIVE, f"{_UNFINISHED.get(trajectory.status, '')} {leads}"
+    direct = local_verdict(problem, x, tolerances)
     run["witnesses"] = direct["witnesses"]
     if direct["verdict"] == Verdict.NOT_LOCALLY_OPTIMAL:
-        return conclude(direct["verdict"], f"{direct['reason']} {leads}")
-    return conclude(Verdict.INCONCLUSIVE, f"{leads} No better point was confirmed close to it.")
+        return direct["verdict"], f"{direct['reason']} {leads}"
+    return Verdict.INCONCLUSIVE, f"{leads} No better point was confirmed close to it."

@@ -91,7 +91,7 @@ class Stall(TypedDict):
     objective: float  # after the move
 
 
-class Reference(TypedDict):
+class GapReference(TypedDict):
     kind: str  # proved-bound or best-found
     objective: float
 
@@ -108,7 +108,7 @@ class AuditResult(TypedDict):
     checks: list[Check]
     runs: list[Run]
     stall: Stall | None
-    reference: Reference | None
+    reference: GapReference | None
     optima: list[JudgedPoint]
     proof: ProofRecord  # as in `nlp`
     notes: list[str]

@@ -1,15 +1,17 @@
 """Run the method from one start, and measure every iterate on the model."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from verify.errors import InputError
-from verify.nlp.auditing.gauge import Gauge
-from verify.nlp.auditing.path import Path
+from verify.nlp.auditing.numeric_model import NumericModel
 from verify.nlp.auditing.step.built import BuiltStep, StepFailed
 from verify.nlp.auditing.step.scaling import Scaling
 from verify.nlp.auditing.step.solution import USABLE, Solution, solution
 from verify.nlp.auditing.study import Study, UserFunction
-from verify.vector import Vector
+from verify.nlp.auditing.trajectory import Trajectory
+from verify.vector import Mask, Vector
 
 _PATIENCE = 20  # rounds with neither a better objective nor a smaller change
 _SHRINKING = 0.9  # a change under this share of the least so far shows that the run converges
@@ -29,48 +31,61 @@ _LOST_REAL_PARTS = (
 )
 
 
+@dataclass(eq=False)
+class RunLog:
+    """What a run shows of the steps, beside its points."""
+
+    trajectory: Trajectory = field(default_factory=Trajectory)
+    is_users_error: bool = False
+    suspects: list[Vector] = field(default_factory=list)  # from which a step went wrong
+    blocks: dict[str, Mask] = field(default_factory=dict)  # which variables each step moves
+    own_names: dict[str, list[str]] = field(default_factory=dict)  # of its other variables
+    warnings: dict[str, str] = field(default_factory=dict)  # by the step's name
+    seconds: float = 0.0
+
+
 class Runner:
-    def __init__(self, study: Study, gauge: Gauge, start: Vector) -> None:
-        self._study, self._gauge = study, gauge
-        self._state = gauge.layout.state(start)
-        # For each step's name, its last scaling and the state at which that was first found.
+    def __init__(self, study: Study, numeric: NumericModel, start: Vector) -> None:
+        self._study, self._gauge = study, numeric
+        self._full_x = numeric.indexing.full(start)
+        # For each step's name, its last scaling and the point at which that was first found.
         self._scalings: dict[str, tuple[Vector, Scaling]] = {}
-        self.path = Path()
-        self.path.add(gauge, start)
-        self.path.measure(gauge, start)
+        self.log = RunLog()
+        self.trajectory = self.log.trajectory
+        self.trajectory.add(numeric, start)
 
     @property
     def _x(self) -> Vector:
-        return self._state[: self._gauge.layout.free]
+        return self._full_x[: self._gauge.indexing.free]
 
-    def advance(self, threshold: float, rounds: int, max_iterations: int) -> Path:
+    def advance(self, threshold: float, rounds: int, max_iterations: int) -> Trajectory:
         """Go on until the objective changes by under `threshold` in so many `rounds` in a row."""
-        path = self.path
-        path.status = self._iterate(threshold, rounds, max_iterations)
-        if not np.array_equal(self._x, path.iterates[-1]):
-            path.add(self._gauge, self._x)  # a round that broke off
-        return path
+        trajectory = self.trajectory
+        trajectory.status = self._iterate(threshold, rounds, max_iterations)
+        if not np.array_equal(self._x, trajectory.iterates[-1]):
+            trajectory.add(self._gauge, self._x)  # a round that broke off
+        return trajectory
 
     def _iterate(self, threshold: float, rounds: int, max_iterations: int) -> str:
         """Returns the status."""
-        path = self.path
+        trajectory = self.trajectory
         slow_rounds = idle_rounds = 0
         least_change = np.inf
-        while len(path.iterates) <= max_iterations:
+        while len(trajectory.iterates) <= max_iterations:
             for step in self._study.steps:
                 self._take(step)
-                if path.error is not None:
+                if trajectory.error is not None:
                     return "failed"
             x = self._x
-            path.add(self._gauge, x)
-            change = abs(path.costs[-1] - path.costs[-2])
-            size = _objective_size(self._gauge, x, path.costs[-1])
+            trajectory.add(self._gauge, x)
+            change = abs(trajectory.costs[-1] - trajectory.costs[-2])
+            size = _objective_size(self._gauge, x, trajectory.costs[-1])
             slow_rounds = slow_rounds + 1 if change <= threshold * size else 0
-            if slow_rounds >= rounds and not _is_speeding_up(path.costs):
+            if slow_rounds >= rounds and not _is_speeding_up(trajectory.costs):
                 return "converged"
-            if np.all(abs(x - path.iterates[-2]) <= _SAME_POINT * abs(x)):
+            if np.all(abs(x - trajectory.iterates[-2]) <= _SAME_POINT * abs(x)):
                 return "converged"
-            is_new_best = path.costs[-1] < min(path.costs[:-1]) - threshold * size / 10
+            is_new_best = trajectory.costs[-1] < min(trajectory.costs[:-1]) - threshold * size / 10
             has_progressed = is_new_best or change < _SHRINKING * least_change
             idle_rounds = 0 if has_progressed else idle_rounds + 1
             least_change = min(least_change, change)
@@ -79,63 +94,62 @@ class Runner:
         return "cut-off"
 
     def _take(self, step: UserFunction) -> None:
-        """Take one step, and note on the path whatever goes wrong."""
-        path, gauge = self.path, self._gauge
+        """Take one step, and note on the trajectory whatever goes wrong."""
+        trajectory, numeric = self.trajectory, self._gauge
         before = self._x
-        iteration = len(path.iterates)
+        iteration = len(trajectory.iterates)
         try:
-            self._state = self._state_after(step)
+            self._full_x = self._full_x_after(step)
         except InputError as error:
-            path.error = str(error)
-            path.is_users_error = True
+            trajectory.error = str(error)
+            self.log.is_users_error = True
         except StepFailed as error:
-            path.error = f"{step.where}: in iteration {iteration}, {error}."
-        is_worse = _is_worse(gauge, before, self._x)
-        if is_worse and path.worsening is None:
-            path.worsening = {
+            trajectory.error = f"{step.where}: in iteration {iteration}, {error}."
+        is_worse = _is_worse(numeric, before, self._x)
+        if is_worse and trajectory.worsening is None:
+            trajectory.worsening = {
                 "iteration": iteration,
                 "step": step.name,
-                "before": gauge.sense * gauge.cost(before),
-                "after": gauge.sense * gauge.cost(self._x),
+                "before": numeric.sense * numeric.cost(before),
+                "after": numeric.sense * numeric.cost(self._x),
             }
-        violation = path.measure(gauge, self._x)
-        is_infeasible = violation > _SUSPECT_VIOLATION * gauge.solver.tolerance
-        if (path.error or is_infeasible or is_worse) and not path.suspects:
-            path.suspects.append(before)
+        violation = trajectory.measure(numeric, self._x).violation
+        is_infeasible = violation > _SUSPECT_VIOLATION * numeric.solver.tolerance
+        if (trajectory.error or is_infeasible or is_worse) and not self.log.suspects:
+            self.log.suspects.append(before)
 
-    def _state_after(self, step: UserFunction) -> Vector:
-        gauge, free = self._gauge, self._gauge.layout.free
-        built = BuiltStep(step, gauge.layout, self._state)
+    def _full_x_after(self, step: UserFunction) -> Vector:
+        numeric, free = self._gauge, self._gauge.indexing.free
+        built = BuiltStep(step, numeric.indexing, self._full_x)
         if built.loses_real_parts:
-            self.path.warnings[step.name] = f"Warning: {step.where} {_LOST_REAL_PARTS}"
-        sizes = gauge.state_scales(self._state)
-        found_at, scaling = self._scalings.get(step.name, (self._state, None))
-        if np.any(abs(self._state - found_at) > _STALE_SCALING * sizes):
-            found_at = self._state
+            self.log.warnings[step.name] = f"Warning: {step.where} {_LOST_REAL_PARTS}"
+        sizes = numeric.full_scales(self._full_x)
+        found_at, scaling = self._scalings.get(step.name, (self._full_x, None))
+        if np.any(abs(self._full_x - found_at) > _STALE_SCALING * sizes):
+            found_at = self._full_x
             scaling = None
-        self.path.solves += 1
         found = solution(built, sizes, scaling)
         self._scalings[step.name] = found_at, found.scaling
-        if step.name not in self.path.blocks:
+        if step.name not in self.log.blocks:
             self._note_block(built, found)
-        state = built.moved(found.z)
-        if not np.isfinite(state).all():
+        full_x = built.moved(found.z)
+        if not np.isfinite(full_x).all():
             raise StepFailed("its solution stands for no finite point")
-        state[:free] = gauge.inside_bounds(state[:free], sizes[:free])
-        return state
+        full_x[:free] = numeric.inside_bounds(full_x[:free], sizes[:free])
+        return full_x
 
     def _note_block(self, built: BuiltStep, found: Solution) -> None:
         """Which of the model's variables the step can move."""
         scales = np.where(found.is_held, 0, found.scaling.scales)
         lengths = np.random.default_rng(0).uniform(0.5, 1, len(found.z))
         moves = built.moved(found.z + _TRIAL_MOVE * scales * lengths) != built.moved(found.z)
-        self.path.blocks[built.step.name] = moves[: self._gauge.layout.free]
-        self.path.own_names[built.step.name] = [v.name() for v in built.coordinates.variables]
+        self.log.blocks[built.step.name] = moves[: self._gauge.indexing.free]
+        self.log.own_names[built.step.name] = [v.name() for v in built.coordinates.variables]
 
 
-def _objective_size(gauge: Gauge, x: Vector, cost: float) -> float:
+def _objective_size(numeric: NumericModel, x: Vector, cost: float) -> float:
     """What a change is relative to: the objective, unless it is near zero or mostly a constant."""
-    over_one_scale = gauge.cost_change(x, gauge.scales(x))
+    over_one_scale = numeric.cost_scale(x, numeric.scales(x))
     return float(np.clip(abs(cost), _LEAST_SIZE * over_one_scale, over_one_scale or np.inf))
 
 
@@ -145,8 +159,8 @@ def _is_speeding_up(costs: list[float]) -> bool:
     return len(growth) == _GROWING_CHANGES and bool(np.all(growth > 0))
 
 
-def _is_worse(gauge: Gauge, before: Vector, after: Vector) -> bool:
+def _is_worse(numeric: NumericModel, before: Vector, after: Vector) -> bool:
     """By more than the error of a step's solution explains."""
-    cost = gauge.cost(before)
-    noise = USABLE * gauge.cost_change(before, gauge.scales(before)) + _ROUNDING * abs(cost)
-    return gauge.cost(after) - cost > noise
+    cost = numeric.cost(before)
+    noise = USABLE * numeric.cost_scale(before, numeric.scales(before)) + _ROUNDING * abs(cost)
+    return numeric.cost(after) - cost > noise

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from verify.nlp.auditing.gauge import Gauge
+from verify.nlp.auditing.numeric_model import NumericModel
 from verify.nlp.auditing.record import Run, Stall
 from verify.vector import Mask
 
@@ -13,23 +13,23 @@ _MOVED = 1e-3  # of the largest relative move; a smaller one is no part of the e
 _HELD_SHARE = 1e-6  # of a constraint's change; a smaller part from held variables is rounding
 
 
-def explained(gauge: Gauge, place: int, run: Run, blocks: Mapping[str, Mask]) -> Stall:
+def explained(numeric: NumericModel, place: int, run: Run, blocks: Mapping[str, Mask]) -> Stall:
     """A constraint couples if it binds, and a step sees only a part of the move that it needs."""
     assert run["optimum"] is not None
     x, better = (np.array(list(each["values"].values())) for each in (run, run["optimum"]))
-    scales = gauge.scales(x)
-    names = gauge.layout.names
+    scales = numeric.scales(x)
+    names = numeric.indexing.names
     shares = abs(better - x) / np.maximum(scales, abs(better))
     moves = shares > _MOVED * min(shares.max(), 1)
-    is_binding = (gauge.excess(x, scales) > -_BINDING) & ~gauge.is_bound
-    parts = abs(gauge.jacobian(x) * (better - x)) * moves
+    is_binding = (numeric.scaled_residuals(x, scales) > -_BINDING) & ~numeric.is_bound
+    parts = abs(numeric.jacobian(x) * (better - x)) * moves
     couples = np.zeros(len(parts), bool)
     for block in blocks.values():
-        is_seen = gauge.uses[:, block].any(axis=1)
+        is_seen = numeric.uses[:, block].any(axis=1)
         needs_held = parts[:, ~block].sum(axis=1) > _HELD_SHARE * parts.sum(axis=1)
         couples |= is_binding & is_seen & needs_held
     is_held = moves & ~np.any(list(blocks.values()), axis=0)
-    constraints = list(dict.fromkeys(gauge.names[row] for row in np.flatnonzero(couples)))
+    constraints = list(dict.fromkeys(numeric.names[row] for row in np.flatnonzero(couples)))
     if is_held.any():
         cause = "held"
     elif constraints:

@@ -9,23 +9,26 @@ import numpy as np
 
 from verify.errors import InputError
 from verify.nlp.auditing.checks.verdicts import checked
-from verify.nlp.auditing.gauge import Gauge
 from verify.nlp.auditing.limit import gap_to_close, judged
-from verify.nlp.auditing.path import Path
+from verify.nlp.auditing.numeric_model import NumericModel
+from verify.nlp.auditing.partial_result import AuditOptions
 from verify.nlp.auditing.record import Check, Run
-from verify.nlp.auditing.runner import Runner
+from verify.nlp.auditing.runner import RunLog, Runner
 from verify.nlp.auditing.study import Source, Study, reopened
-from verify.nlp.auditing.tally import Settings
 from verify.nlp.exact.jet import precise
 from verify.vector import Vector
 from verify.workers.pool import Arguments, Result, Task, WorkerPool
 
-_FIRST_THRESHOLD = 4e-6  # the objective's relative change at which a path is first judged
-_FIRST_MARGIN = 10  # a path judged that early ends only if its gap is so many times under the limit
-_MOST_TIGHTENING = 30  # the threshold falls by at most this factor, so that a path is judged often
-_HORIZON = 1e4  # rounds; a path that would need more at its present pace has come to rest
-_FEW_ROUNDS = 2  # below the threshold before a path is judged; one slow round may be chance
-_MANY_ROUNDS = 8  # below the threshold before a path counts as at rest short of an optimum
+_FIRST_THRESHOLD = 4e-6  # the objective's relative change at which a trajectory is first judged
+_FIRST_MARGIN = (
+    10  # a trajectory judged that early ends only if its gap is so many times under the limit
+)
+_MOST_TIGHTENING = (
+    30  # the threshold falls by at most this factor, so that a trajectory is judged often
+)
+_HORIZON = 1e4  # rounds; a trajectory that would need more at its present pace has come to rest
+_FEW_ROUNDS = 2  # below the threshold before a trajectory is judged; one slow round may be chance
+_MANY_ROUNDS = 8  # below the threshold before a trajectory counts as at rest short of an optimum
 _BREAK_EVEN_SECONDS = 12.0  # each worker must import cvxpy and run the study's file
 
 
@@ -34,34 +37,34 @@ class AuditContext:
     """What every task of one audit needs."""
 
     study: Study
-    settings: Settings
-    gauge: Gauge
+    options: AuditOptions
+    numeric: NumericModel
 
 
-def run_from(context: AuditContext, start: Vector) -> tuple[Path, Run]:
+def run_from(context: AuditContext, start: Vector) -> tuple[RunLog, Run]:
     """Run the method until it is at an optimum, or so slow beside its gap that it will never be.
 
-    The path is judged whenever its change in a round stays below a threshold. If a gap is left,
-    the threshold is tightened and the path goes on.
+    It is judged whenever its change in a round stays below a threshold. If a gap is left,
+    the threshold is tightened and the trajectory goes on.
     """
-    settings, gauge = context.settings, context.gauge
-    runner = Runner(context.study, gauge, start)
-    tolerance = settings.tolerances.gap
+    options, numeric = context.options, context.numeric
+    runner = Runner(context.study, numeric, start)
+    tolerance = options.tolerances.gap
     threshold = _FIRST_THRESHOLD
     rounds = _FEW_ROUNDS
     accepted_gap = tolerance / _FIRST_MARGIN
     while True:
         began = time.process_time()
-        path = runner.advance(threshold, rounds, settings.max_iterations)
-        path.seconds += time.process_time() - began
-        run = judged(gauge, path, settings.tolerances, seek_witnesses=False)
-        gap = gap_to_close(gauge, run)
-        if path.status != "converged" or gap <= accepted_gap:
-            return path, run
+        trajectory = runner.advance(threshold, rounds, options.max_iterations)
+        runner.log.seconds += time.process_time() - began
+        run = judged(numeric, trajectory, seek_witnesses=False)
+        gap = gap_to_close(numeric, run)
+        if trajectory.status != "converged" or gap <= accepted_gap:
+            return runner.log, run
         resting_change = max(gap, tolerance) / _HORIZON
         # The factor 2 allows for a gap that has shrunk since the threshold was set.
         if rounds == _MANY_ROUNDS and threshold <= 2 * resting_change:
-            return path, judged(gauge, path, settings.tolerances)
+            return runner.log, judged(numeric, trajectory)
         threshold = max(min(resting_change, threshold / 2), threshold / _MOST_TIGHTENING)
         rounds = _MANY_ROUNDS if threshold <= resting_change else _FEW_ROUNDS
         accepted_gap = tolerance
@@ -73,7 +76,7 @@ def check_step(
     """The checks of one of the distinct steps at these expansion points, and their seconds."""
     began = time.process_time()
     step = context.study.distinct_steps[index]
-    checks = checked(step, context.gauge, points, context.settings.seed)
+    checks = checked(step, context.numeric, points, context.options.seed)
     return checks, time.process_time() - began
 
 
@@ -87,22 +90,22 @@ def audit_pool(context: AuditContext, jobs: int | None) -> WorkerPool:
 class _StudyRecipe:
     def __init__(self, source: Source, context: AuditContext) -> None:
         self._source = source
-        self._settings = context.settings
-        self._typical = context.gauge.typical
-        self._fingerprint = _fingerprint(context.gauge)
+        self._options = context.options
+        self._typical = context.numeric.typical
+        self._fingerprint = _fingerprint(context.numeric)
 
     @precise
     @np.errstate(all="ignore")
     def run(self, task: Task[Result], case: Arguments) -> Result | None:
         with suppress(InputError), reopened(self._source) as study:
-            gauge = self._settings.gauge(study.model)
-            gauge.typical = self._typical
-            if _fingerprint(gauge) == self._fingerprint:
-                return task(AuditContext(study, self._settings, gauge), *case)
+            numeric = self._options.numeric_model(study.model)
+            numeric.typical = self._typical
+            if _fingerprint(numeric) == self._fingerprint:
+                return task(AuditContext(study, self._options, numeric), *case)
         return None
 
 
-def _fingerprint(gauge: Gauge) -> bytes:
+def _fingerprint(numeric: NumericModel) -> bytes:
     """A file that draws its data without a seed gives each process another model."""
-    x = np.clip(gauge.typical, gauge.lower, gauge.upper)
-    return np.r_[gauge.cost(x), gauge.rows(x)].tobytes()
+    x = np.clip(numeric.typical, numeric.lower, numeric.upper)
+    return np.r_[numeric.cost(x), numeric.rows(x)].tobytes()

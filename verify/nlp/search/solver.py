@@ -80,6 +80,18 @@ class Candidate:
         return self.cost < other.cost
 
 
+def cost_change(program: Program, x: Vector, sizes: Vector, norm: float = np.inf) -> float:
+    """How far a step of one size moves the cost, to second order.
+
+    One variable takes that step, or with `norm=1` all of them together.
+    """
+    pattern = program.buffers["hessian"]
+    slopes = finite(abs(program.gradient(x))) * sizes
+    curvatures = finite(abs(program.hessian_entries(x, np.zeros(len(program.constraint_lower)))))
+    curvatures *= sizes[pattern.rows] * sizes[pattern.columns]
+    return float(max(np.linalg.norm(np.r_[slopes, 0], norm), curvatures.max(initial=0)))
+
+
 class Solver:
     def __init__(self, problem: StandardForm, build: BuildName, tolerances: Tolerances) -> None:
         self.problem = problem
@@ -125,12 +137,7 @@ class Solver:
         return np.array([not model.tape.degrees[row.body] for row in model.constraints], dtype=bool)
 
     def cost_change(self, x: Vector, sizes: Vector) -> float:
-        """How far a step of one size moves the cost, to second order."""
-        pattern = self.program.buffers["hessian"]
-        slopes = finite(abs(self.program.gradient(x))) * sizes
-        curvatures = finite(abs(self.program.hessian_entries(x, np.zeros(len(self._is_constant)))))
-        curvatures *= sizes[pattern.rows] * sizes[pattern.columns]
-        return float(max(slopes.max(initial=0), curvatures.max(initial=0)))
+        return cost_change(self.program, x, sizes)
 
     def is_far_out(self, candidate: Candidate) -> bool:
         """As iterates are when the model is unbounded."""

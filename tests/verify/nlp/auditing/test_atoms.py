@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 from verify.errors import InputError
-from verify.nlp.auditing.layout import Layout
+from verify.nlp.auditing.indexing import Indexing
 from verify.nlp.auditing.step.built import BuiltStep, StepFailed
 from verify.nlp.auditing.step.solution import solution
 from verify.nlp.auditing.study import opened
@@ -106,7 +106,7 @@ def built(term):
         return cp.Problem(cp.Minimize(cost), limits)
 
     with opened(m, [step]) as study:
-        return BuiltStep(study.steps[0], Layout(study.model), np.array([0.7, 1.2]))
+        return BuiltStep(study.steps[0], Indexing(study.model), np.array([0.7, 1.2]))
 
 
 def optimum(step):

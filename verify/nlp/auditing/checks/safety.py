@@ -9,7 +9,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from verify.nlp.auditing.checks.subproblem import Subproblem
-from verify.nlp.auditing.path import violation_of
 from verify.nlp.auditing.record import Counterexample
 from verify.nlp.auditing.step.coordinates import TINY
 from verify.vector import Vector
@@ -26,41 +25,44 @@ _LEAST_SIZE = 1e-6  # of the objective's value; a rise that is small beside this
 
 
 def feasible(subproblem: Subproblem, generator: np.random.Generator) -> Counterexample | None:
-    gauge = subproblem.gauge
+    numeric = subproblem.numeric
     if moved := subproblem.moved_fixed_entry():
         return _fixed_entry_moved(subproblem, *moved)
-    least = _LEAST_FAULT * gauge.solver.tolerance
+    least = _LEAST_FAULT * numeric.solver.tolerance
     for z in _feasible_candidates(subproblem, generator):
         if _worst_row(subproblem, z)[1] <= least:
             continue
         for inner, residual in subproblem.inward(z):
             row, excess = _worst_row(subproblem, inner)
-            if excess > least + _AMPLIFICATION * residual:
+            is_clear = excess > least + _AMPLIFICATION * residual
+            if is_clear and not numeric.is_feasible(subproblem.point(inner)):
                 return _infeasible_point(subproblem, inner, row)
     return None
 
 
 def _infeasible_point(subproblem: Subproblem, z: Vector, row: int) -> Counterexample:
     """The search has found `row` broken. How much is said by the one measure of violation."""
-    gauge = subproblem.gauge
+    numeric = subproblem.numeric
     x = subproblem.point(z)
-    violation, worst = violation_of(gauge, x)
-    excess = gauge.excess(x, subproblem.scales)
-    is_worst = (np.array(gauge.names) == worst) & (excess > _LEAST_FAULT * gauge.solver.tolerance)
+    violation, worst = numeric.violation(x)
+    excess = numeric.scaled_residuals(x, subproblem.scales)
+    is_worst = (np.array(numeric.names) == worst) & (
+        excess > _LEAST_FAULT * numeric.solver.tolerance
+    )
     if is_worst.any():
         row = int(is_worst.argmax())
     example: Counterexample = {
-        "at": gauge.layout.named(subproblem.x),
-        "point": gauge.layout.named(x),
+        "at": numeric.indexing.named(subproblem.x),
+        "point": numeric.indexing.named(x),
         "finding": "",
-        "constraint": gauge.names[row],
+        "constraint": numeric.names[row],
     }
-    how = f"breaks {gauge.described(row)}"
-    if np.isnan(gauge.rows(x)[row]):
-        how = f"lies outside the domain of {gauge.described(row)}"
-    elif gauge.names[row] == worst:
+    how = f"breaks {numeric.described(row)}"
+    if np.isnan(numeric.rows(x)[row]):
+        how = f"lies outside the domain of {numeric.described(row)}"
+    elif numeric.names[row] == worst:
         how += f" by {violation:.2g} (relative)"
-    if gauge.names[row] == worst:
+    if numeric.names[row] == worst:
         example["violation"] = violation
     if subproblem.level is not None and subproblem.level_of(z) > subproblem.level:
         how += ", though it rates that point worse than the expansion point"
@@ -69,14 +71,14 @@ def _infeasible_point(subproblem: Subproblem, z: Vector, row: int) -> Counterexa
 
 
 def _worst_row(subproblem: Subproblem, z: Vector) -> tuple[int, float]:
-    gauge = subproblem.gauge
+    numeric = subproblem.numeric
     x = subproblem.point(z)
-    excess = gauge.excess(x, subproblem.scales)
+    excess = numeric.scaled_residuals(x, subproblem.scales)
     if not (len(excess) and np.isfinite(x).all()):
         return 0, 0.0
     # The very edge of a domain, such as 0·log(1/0), is no violation, and a broken bound is its own.
     nearer = subproblem.x + _NEARER * (x - subproblem.x)
-    is_outside = np.isnan(gauge.rows(nearer)) & np.all(excess[gauge.is_bound] <= 0)
+    is_outside = np.isnan(numeric.rows(nearer)) & np.all(excess[numeric.is_bound] <= 0)
     excess = np.where(np.isnan(excess), is_outside.astype(float), excess)
     return int(excess.argmax()), float(excess.max())
 
@@ -84,7 +86,7 @@ def _worst_row(subproblem: Subproblem, z: Vector) -> tuple[int, float]:
 def _feasible_candidates(
     subproblem: Subproblem, generator: np.random.Generator
 ) -> Iterator[Vector]:
-    gauge = subproblem.gauge
+    numeric = subproblem.numeric
     count = len(subproblem.columns)
     if (best := subproblem.best(_RADII[-1])) is not None:
         yield best
@@ -94,20 +96,20 @@ def _feasible_candidates(
         z = subproblem.farthest(direction * weights, generator.choice(_RADII[2:]))
         if z is not None:
             yield z
-    rows = np.flatnonzero(gauge.uses[:, subproblem.columns].any(axis=1))
+    rows = np.flatnonzero(numeric.uses[:, subproblem.columns].any(axis=1))
     assigned = subproblem.assigned(rows)
     # The tighter a constraint is, the sooner it is drawn.
-    slack = -gauge.excess(subproblem.x, subproblem.scales)[rows]
+    slack = -numeric.scaled_residuals(subproblem.x, subproblem.scales)[rows]
     drawn = rows[np.argsort((slack + _SLACK_FLOOR) * generator.exponential(size=len(rows)))]
-    jacobian = subproblem.scaled(gauge.jacobian(subproblem.x))
-    flat = drawn[gauge.is_linear[drawn] & ~gauge.is_bound[drawn]][:_FLAT_ROWS]
-    for row in np.union1d(flat, assigned[gauge.is_linear[assigned]]):
+    jacobian = subproblem.scaled(numeric.jacobian(subproblem.x))
+    flat = drawn[numeric.is_linear[drawn] & ~numeric.is_bound[drawn]][:_FLAT_ROWS]
+    for row in np.union1d(flat, assigned[numeric.is_linear[assigned]]):
         if (z := subproblem.farthest(jacobian[row], _RADII[-1])) is not None:
             yield z
-    curved = drawn[~gauge.is_linear[drawn]]
+    curved = drawn[~numeric.is_linear[drawn]]
     if len(curved):
         curved = np.resize(curved, _CURVED_ROWS)  # few rows are climbed more than once
-    for row in np.r_[curved, assigned[~gauge.is_linear[assigned]]]:
+    for row in np.r_[curved, assigned[~numeric.is_linear[assigned]]]:
         radius = generator.choice(_RADII)
         yield from _climb(subproblem, generator, row, radius, level=None, iterations=2)
 
@@ -121,11 +123,11 @@ def _climb(
     iterations: int,
 ) -> Iterator[Vector]:
     """Up a row, or the cost. The first direction is noisy, or it would lead back to the point."""
-    gauge = subproblem.gauge
+    numeric = subproblem.numeric
     x = subproblem.x
     z = None
     for iteration in range(iterations):
-        slope = subproblem.scaled(gauge.gradient(x) if row is None else gauge.jacobian(x)[row])
+        slope = subproblem.scaled(numeric.gradient(x) if row is None else numeric.jacobian(x)[row])
         if iteration == 0:
             noise = generator.normal(size=len(slope)) * generator.choice(_NOISE_LEVELS)
             slope = slope + noise * (np.sqrt(np.mean(slope**2)) or 1.0)
@@ -137,50 +139,51 @@ def _climb(
 
 
 def _fixed_entry_moved(subproblem: Subproblem, entry: int, z: Vector) -> Counterexample:
-    built, layout = subproblem.built, subproblem.gauge.layout
-    name = layout.names[built.places[entry]]
+    built, indexing = subproblem.built, subproblem.numeric.indexing
+    name = indexing.names[built.places[entry]]
     value = float(built.mapped(z)[entry])
     return {
-        "at": layout.named(subproblem.x),
-        "point": layout.named(subproblem.point(z)) | {name: value},
+        "at": indexing.named(subproblem.x),
+        "point": indexing.named(subproblem.point(z)) | {name: value},
         "finding": f"The step's solution moves {name} to {value:.6g}, which the model fixes at "
-        f"{built.state[built.places[entry]]:.6g}.",
+        f"{built.full_x[built.places[entry]]:.6g}.",
         "constraint": name,
     }
 
 
 def descends(subproblem: Subproblem, generator: np.random.Generator) -> Counterexample | None:
-    gauge, scales = subproblem.gauge, subproblem.scales
+    numeric, scales = subproblem.numeric, subproblem.scales
     level = subproblem.require_level() - _LEVEL_MARGIN
-    cost = gauge.cost(subproblem.x)
-    least_size = max(gauge.cost_change(subproblem.x, scales), _LEAST_SIZE * abs(cost), TINY)
-    least = _LEAST_FAULT * gauge.solver.tolerance
+    cost = numeric.cost(subproblem.x)
+    least_size = max(numeric.cost_scale(subproblem.x, scales), _LEAST_SIZE * abs(cost), TINY)
+    least = _LEAST_FAULT * numeric.solver.tolerance
 
     def rise(z: Vector) -> float:
         x = subproblem.point(z)
-        if not np.all(gauge.excess(x, scales) <= gauge.solver.tolerance):
+        if not np.all(numeric.scaled_residuals(x, scales) <= numeric.solver.tolerance):
             return 0.0  # that is for `feasible` to report
-        size = max(least_size, float(abs(gauge.gradient(x)) @ scales))
-        return float(np.nan_to_num((gauge.cost(x) - cost) / size))
+        size = max(least_size, float(abs(numeric.gradient(x)) @ scales))
+        return float(np.nan_to_num((numeric.cost(x) - cost) / size))
 
     for z in _descent_candidates(subproblem, level - _LEVEL_MARGIN, generator):
         if rise(z) <= least:
             continue
         for inner, residual in subproblem.inward(z, level):
-            if rise(inner) > least + _AMPLIFICATION * residual:
+            is_clear = rise(inner) > least + _AMPLIFICATION * residual
+            if is_clear and numeric.is_feasible(subproblem.point(inner)):
                 return _worse_point(subproblem, subproblem.point(inner))
     return None
 
 
 def _worse_point(subproblem: Subproblem, x: Vector) -> Counterexample:
-    gauge = subproblem.gauge
-    before = gauge.sense * gauge.cost(subproblem.x)
-    after = gauge.sense * gauge.cost(x)
+    numeric = subproblem.numeric
+    before = numeric.sense * numeric.cost(subproblem.x)
+    after = numeric.sense * numeric.cost(x)
     return {
-        "at": gauge.layout.named(subproblem.x),
-        "point": gauge.layout.named(x),
+        "at": numeric.indexing.named(subproblem.x),
+        "point": numeric.indexing.named(x),
         "finding": "The step rates a point as no worse, at which the objective "
-        f"{'rises' if gauge.sense > 0 else 'falls'} from {before:.7g} to {after:.7g}.",
+        f"{'rises' if numeric.sense > 0 else 'falls'} from {before:.7g} to {after:.7g}.",
         "objective": after,
         "objective_at": before,
     }

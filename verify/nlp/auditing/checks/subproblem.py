@@ -11,8 +11,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from verify.nlp.auditing.gauge import Gauge
-from verify.nlp.auditing.layout import Places
+from verify.nlp.auditing.indexing import Places
+from verify.nlp.auditing.numeric_model import NumericModel
 from verify.nlp.auditing.step.built import BuiltStep, StepFailed
 from verify.nlp.auditing.step.conic import ACCURATE, Answer, Cones, Conic, with_rows
 from verify.nlp.auditing.step.differences import CENTRAL_STEP, slopes
@@ -51,21 +51,21 @@ class Fit(NamedTuple):
 
 class Subproblem:
     def __init__(
-        self, step: UserFunction, gauge: Gauge, x: Vector, place: int = 0, count: int = 1
+        self, step: UserFunction, numeric: NumericModel, x: Vector, place: int = 0, count: int = 1
     ) -> None:
         """The expansion point x has its `place` among `count` of them."""
         self.place, self._count = place, count
-        self.gauge = gauge
+        self.numeric = numeric
         self.x = x
-        self.scales = gauge.scales(x)
+        self.scales = numeric.scales(x)
         self.solves = self.answers = 0
-        self.built = built = BuiltStep(step, gauge.layout, gauge.layout.state(x))
-        self._sizes = gauge.state_scales(built.state)
+        self.built = built = BuiltStep(step, numeric.indexing, numeric.indexing.full(x))
+        self._sizes = numeric.full_scales(built.full_x)
         self.scaling = scaling_of(built, self._sizes)
         if self.scaling.mismatch > _MOST_MISMATCH and not built.is_affine:
             raise StepFailed("no values of its variables were found that stand for the point")
         self._is_free = built.places < len(x)
-        self._is_fixed = gauge.layout.is_fixed[built.places]
+        self._is_fixed = numeric.indexing.is_fixed[built.places]
         self.columns = built.places[self._is_free]
         self._own = np.flatnonzero(~self.scaling.is_auxiliary)
         self._jacobian = self._jacobian_at(self.scaling.centre)
@@ -157,7 +157,7 @@ class Subproblem:
         return shuffled[self.place :: self._count][:_MOST_ROWS]
 
     def point(self, z: Vector) -> Vector:
-        return self.gauge.inside_bounds(self.built.moved(z)[: len(self.x)], self.scales)
+        return self.numeric.inside_bounds(self.built.moved(z)[: len(self.x)], self.scales)
 
     def along(self, move: Vector) -> Vector:
         x = self.x.copy()
@@ -251,7 +251,7 @@ class Subproblem:
     def worst_residual(self, z: Vector, level: float | None = None) -> float:
         """From the step's own expressions. It is 0 if z keeps every one of them exactly."""
         above_level = 0 if level is None else self.level_of(z) - level
-        drift = abs(self.built.mapped(z) - self.built.state[self.built.places])
+        drift = abs(self.built.mapped(z) - self.built.full_x[self.built.places])
         fixed_drift = (drift / self._sizes[self.built.places])[self._is_fixed]
         residuals = np.r_[0, self.residuals(z), above_level, fixed_drift]
         return float(np.nan_to_num(residuals, nan=1).max())

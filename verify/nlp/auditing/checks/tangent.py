@@ -72,8 +72,8 @@ class _Cone:
 
     def __init__(self, subproblem: Subproblem) -> None:
         self._subproblem = subproblem
-        gauge, x = subproblem.gauge, subproblem.x
-        slopes = subproblem.scaled(np.vstack([gauge.jacobian(x), gauge.gradient(x)]))
+        numeric, x = subproblem.numeric, subproblem.x
+        slopes = subproblem.scaled(np.vstack([numeric.jacobian(x), numeric.gradient(x)]))
         can_move = subproblem.move_basis.any(axis=1)
         self.steepness = abs(slopes[:, can_move]).sum(axis=1)
         self.slopes = slopes / np.where(self.steepness > 0, self.steepness, np.inf)[:, None]
@@ -82,10 +82,10 @@ class _Cone:
         slack = -self.here / np.maximum(self.steepness, TINY)
         self.is_near = np.r_[(slack < 2 * _LARGE)[:-1], False] & (self.steepness > 0)
         self.is_binding = self.is_near & (slack < ACCURATE)
-        self.is_flat = np.r_[gauge.is_linear | gauge.is_equality, False]
-        self._is_equality = np.r_[gauge.is_equality, False]
+        self.is_flat = np.r_[numeric.is_linear | numeric.is_equality, False]
+        self._is_equality = np.r_[numeric.is_equality, False]
         # Near a stationary point the gradient has no direction to speak of.
-        change = gauge.cost_change(
+        change = numeric.cost_scale(
             x, subproblem.scales * np.isin(np.arange(len(x)), subproblem.columns)
         )
         is_steep = self.steepness[-1] > max(
@@ -94,7 +94,7 @@ class _Cone:
         self.has_cost = bool(is_steep) and subproblem.level is not None
 
     def values(self, x: Vector) -> Vector:
-        return np.r_[self._subproblem.gauge.rows(x), self._subproblem.gauge.cost(x)]
+        return np.r_[self._subproblem.numeric.rows(x), self._subproblem.numeric.cost(x)]
 
     def overshoot(self, x: Vector) -> Vector:
         """Beyond each face, as the length of the move that would explain it."""
@@ -164,7 +164,7 @@ def _slope_refused(subproblem: Subproblem, cone: _Cone, move: Vector, radius: fl
 
 
 def _wrongly_allowed(subproblem: Subproblem, cone: _Cone, face: int) -> Counterexample | None:
-    gauge, built = subproblem.gauge, subproblem.built
+    numeric, built = subproblem.numeric, subproblem.built
     if (z := _farthest_across(subproblem, cone, face, _MIDDLE)) is None:
         return None
     x = built.moved(z)[: len(subproblem.x)]
@@ -176,14 +176,14 @@ def _wrongly_allowed(subproblem: Subproblem, cone: _Cone, face: int) -> Countere
     own = float(min((after - before)[binding], key=abs)) / _MIDDLE if len(binding) else None
     why = "none of its limits binds there" if own is None else "its binding limits do not tighten"
     finding = (
-        f"Along one direction {gauge.described(face)} is broken at once, with a slope of "
+        f"Along one direction {numeric.described(face)} is broken at once, with a slope of "
         f"{slope:.3g}, but the step allows it: {why}."
     )
-    return _example(subproblem, x, finding, slope, own) | {"constraint": gauge.names[face]}
+    return _example(subproblem, x, finding, slope, own) | {"constraint": numeric.names[face]}
 
 
 def _wrongly_refused(subproblem: Subproblem, cone: _Cone, move: Vector) -> Counterexample:
-    gauge, built = subproblem.gauge, subproblem.built
+    numeric, built = subproblem.numeric, subproblem.built
     x = subproblem.along(_MIDDLE * move)
     slopes = (cone.values(x) - cone.here) / _MIDDLE
     fit = subproblem.fit(_MIDDLE * move)
@@ -192,27 +192,27 @@ def _wrongly_refused(subproblem: Subproblem, cone: _Cone, move: Vector) -> Count
     entry = int(subproblem.residuals(fit.z).argmax())
     own = float(built.excesses(fit.z)[entry] - built.excesses(subproblem.here.z)[entry]) / _MIDDLE
     name = built.described_entry(entry)
-    rows = np.flatnonzero(cone.is_binding[:-1] & ~gauge.is_equality)
+    rows = np.flatnonzero(cone.is_binding[:-1] & ~numeric.is_equality)
     if len(rows):
         face = int(rows[(cone.slopes[rows] @ move).argmax()])
         slope = float(slopes[face])
-        what = f"{gauge.described(face)} holds"
+        what = f"{numeric.described(face)} holds"
     else:
-        slope = float(slopes[cone.cost_face]) * gauge.sense
+        slope = float(slopes[cone.cost_face]) * numeric.sense
         what = "no inequality of the model binds"
     finding = (
         f"Along one direction the objective gets no worse and {what} "
         f"(slope {slope:.3g}), but in the step {name} is broken at once (slope {own:.3g})."
     )
     example = _example(subproblem, x, finding, slope, own) | {"step_constraint": name}
-    return example | {"constraint": gauge.names[face]} if len(rows) else example
+    return example | {"constraint": numeric.names[face]} if len(rows) else example
 
 
 def _about_objective(
     subproblem: Subproblem, x: Vector, z: Vector, slope: float, how: str
 ) -> Counterexample:
     built = subproblem.built
-    slope = subproblem.gauge.sense * slope
+    slope = subproblem.numeric.sense * slope
     own = built.sense * (built.rating(z) - built.rating(subproblem.here.z)) / _MIDDLE
     is_level = abs(own) < _LEVEL_SLOPE * subproblem.conic.unit
     finding = (
@@ -225,7 +225,7 @@ def _about_objective(
 def _example(
     subproblem: Subproblem, x: Vector, finding: str, model: float, step: float | None
 ) -> Counterexample:
-    named = subproblem.gauge.layout.named
+    named = subproblem.numeric.indexing.named
     return {
         "at": named(subproblem.x),
         "point": named(x),

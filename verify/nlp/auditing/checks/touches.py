@@ -29,14 +29,14 @@ def touches(subproblem: Subproblem, generator: np.random.Generator) -> Counterex
     count = 1 if subproblem.has_auxiliaries else _POINTS_BEYOND
     for x in islice(_just_beyond(subproblem, generator), count):
         with suppress(StepFailed, InputError):
-            if found := _cut_off(Subproblem(subproblem.built.step, subproblem.gauge, x)):
+            if found := _cut_off(Subproblem(subproblem.built.step, subproblem.numeric, x)):
                 return found
     return None
 
 
 def _just_beyond(subproblem: Subproblem, generator: np.random.Generator) -> Iterator[Vector]:
     """Feasible points past the step's edge. A limit that is too tight is still there for them."""
-    gauge = subproblem.gauge
+    numeric = subproblem.numeric
     count = len(subproblem.columns)
     for column in generator.permutation(count)[:_COLUMNS]:
         for sign in generator.permutation([-1, 1]):
@@ -44,10 +44,12 @@ def _just_beyond(subproblem: Subproblem, generator: np.random.Generator) -> Iter
             if z is None:
                 continue
             edge = subproblem.point(z)
-            x = off_bounds(gauge, subproblem.x + _OVERSHOOT * (edge - subproblem.x))
+            x = off_bounds(numeric, subproblem.x + _OVERSHOOT * (edge - subproblem.x))
             overshoot = sign * ((x - edge) / subproblem.scales)[subproblem.columns[column]]
-            feasible = restored(gauge, x) if overshoot > _LEAST_OVERSHOOT else None
-            if feasible is not None and is_off_bounds(gauge, feasible):
+            feasible = restored(numeric, x) if overshoot > _LEAST_OVERSHOOT else None
+            if feasible is None or not is_off_bounds(numeric, feasible):
+                continue
+            if numeric.is_feasible(feasible):
                 yield feasible
 
 
@@ -61,7 +63,7 @@ def _solver_free_residuals(subproblem: Subproblem) -> Vector:
 
 
 def _cut_off(subproblem: Subproblem) -> Counterexample | None:
-    at = subproblem.gauge.layout.named(subproblem.x)
+    at = subproblem.numeric.indexing.named(subproblem.x)
     if subproblem.scaling.mismatch > _LEAST_CUT:
         finding = "No values of the step's variables stand for the point."
         return {"at": at, "point": at, "finding": finding, "violation": subproblem.scaling.mismatch}

@@ -9,7 +9,7 @@ from verify.nlp.auditing.checks.safety import descends, feasible
 from verify.nlp.auditing.checks.subproblem import Subproblem
 from verify.nlp.auditing.checks.tangent import tangent
 from verify.nlp.auditing.checks.touches import touches
-from verify.nlp.auditing.gauge import Gauge
+from verify.nlp.auditing.numeric_model import NumericModel
 from verify.nlp.auditing.record import CHECKS, Check, CheckName, untested
 from verify.nlp.auditing.step.built import StepFailed
 from verify.nlp.auditing.study import UserFunction
@@ -20,14 +20,16 @@ _STREAM = 3  # keeps these random numbers apart from those of the starts and the
 _FEWEST_POINTS = 3  # at which a search must get through, so that a pass is no accident
 
 
-def checked(step: UserFunction, gauge: Gauge, points: Sequence[Vector], seed: int) -> list[Check]:
+def checked(
+    step: UserFunction, numeric: NumericModel, points: Sequence[Vector], seed: int
+) -> list[Check]:
     checks = {name: untested(step.name, name, "No feasible point was found.") for name in CHECKS}
     for place, x in enumerate(points):
         waiting = [check for check in checks.values() if check["holds"] is None]
         if not waiting:
             break
         try:
-            subproblem = Subproblem(step, gauge, x, place, len(points))
+            subproblem = Subproblem(step, numeric, x, place, len(points))
         except (StepFailed, InputError) as error:
             for check in waiting:
                 check["note"] = _sentence(error)
@@ -42,7 +44,7 @@ def checked(step: UserFunction, gauge: Gauge, points: Sequence[Vector], seed: in
             check["note"] = ""
     for check in checks.values():
         if check["holds"] is False:
-            check["note"] = _likely_slip(check, checks, gauge)
+            check["note"] = _likely_slip(check, checks, numeric)
     return list(checks.values())
 
 
@@ -66,7 +68,7 @@ def _sentence(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else f"At the points tried, {error}."
 
 
-def _likely_slip(check: Check, checks: dict[CheckName, Check], gauge: Gauge) -> str:
+def _likely_slip(check: Check, checks: dict[CheckName, Check], numeric: NumericModel) -> str:
     example = check["counterexample"]
     name = check["check"]
     assert example is not None
@@ -89,8 +91,8 @@ def _likely_slip(check: Check, checks: dict[CheckName, Check], gauge: Gauge) -> 
         if broken and "step_constraint" not in example:
             return f"A value or a derivative is wrong: {derivative}{missing}"
         return f"A derivative is wrong: {derivative}"
-    rows = [row for row, each in enumerate(gauge.names) if each == broken]
-    if name == "feasible" and gauge.is_linear[rows].all():
+    rows = [row for row, each in enumerate(numeric.names) if each == broken]
+    if name == "feasible" and numeric.is_linear[rows].all():
         return f"The step leaves out the limit on {broken}, or states it too loosely."
     tangent_example = checks["tangent"]["counterexample"]
     if tangent_example and ("constraint" in tangent_example) == (name == "feasible"):

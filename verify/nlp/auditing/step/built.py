@@ -9,7 +9,7 @@ import numpy as np
 
 from verify.errors import InputError
 from verify.files.text import quoted
-from verify.nlp.auditing.layout import GAP, Layout, Places
+from verify.nlp.auditing.indexing import ABSENT, Indexing, Places
 from verify.nlp.auditing.step import expressions
 from verify.nlp.auditing.step.coordinates import TINY, Coordinates, Memo, is_equality
 from verify.nlp.auditing.step.differences import samples_around, spread
@@ -28,16 +28,16 @@ class StepFailed(Exception):
 
 
 class BuiltStep:
-    """The step's convex problem at `state`. `mapped(z)` gives the state's entries at `places`."""
+    """The step's convex problem at `full_x`. `mapped(z)` gives its entries at `places`."""
 
-    def __init__(self, step: UserFunction, layout: Layout, state: Vector) -> None:
-        self.step, self.layout, self.state = step, layout, state
+    def __init__(self, step: UserFunction, indexing: Indexing, full_x: Vector) -> None:
+        self.step, self.indexing, self.full_x = step, indexing, full_x
         self.problem, given = self._called()
         variables = self.problem.variables()
         self._require_convex(variables)
         self.coordinates = Coordinates(variables)
         self.parts = [self._part(*pair) for pair in self._meanings(variables, given).items()]
-        self.places = np.concatenate([places[places != GAP] for _, places in self.parts])
+        self.places = np.concatenate([places[places != ABSENT] for _, places in self.parts])
         self.is_affine = all(expression.is_affine() for expression, _ in self.parts)
         self.constraints = list(self.problem.constraints)  # all that a solver is given
         self._unlisted: list[tuple[str, int | None]] = []  # a name, and the listed one it is in
@@ -67,7 +67,7 @@ class BuiltStep:
     def _called(self) -> tuple[cp.Problem, Mapping[str, object]]:
         with self.step.blaming(), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # they would come once for each iterate
-            result = self.step.call(self.layout.point(self.state))
+            result = self.step.call(self.indexing.point(self.full_x))
         match result:
             case cp.Problem():
                 return result, {}
@@ -109,7 +109,7 @@ class BuiltStep:
     def _meanings(
         self, variables: list[cp.Variable], given: Mapping[str, object]
     ) -> dict[str, object]:
-        where, known = self.step.where, self.layout.places
+        where, known = self.step.where, self.indexing.places
         named = [v for v in variables if v.name() in known and v.name() not in given]
         meanings: dict[str, object] = {variable.name(): variable for variable in named}
         if len(meanings) < len(named):
@@ -117,7 +117,7 @@ class BuiltStep:
             raise InputError(f"{where}: two variables are named {twice}. Rename one.")
         for name in given:
             if name not in known:
-                guess = closest(str(name), self.layout.wholes, cutoff=0)
+                guess = closest(str(name), self.indexing.wholes, cutoff=0)
                 raise InputError(
                     f"{where}: the model has no variable {quoted(name)}. Did you mean {guess}?"
                 )
@@ -126,14 +126,14 @@ class BuiltStep:
             names = ", ".join(variable.name() for variable in variables[:_MOST_NAMES]) or "none"
             raise InputError(
                 f"{where}: none of its variables ({names}) is named as in the model "
-                f"({', '.join(list(self.layout.wholes)[:_MOST_NAMES])}). Name them, as in "
-                f'cp.Variable(name="{next(iter(self.layout.wholes))}").'
+                f"({', '.join(list(self.indexing.wholes)[:_MOST_NAMES])}). Name them, as in "
+                f'cp.Variable(name="{next(iter(self.indexing.wholes))}").'
             )
         return meanings
 
     def _part(self, name: str, meaning: object) -> tuple[cp.Expression, Places]:
         where = f"{self.step.where}: {name}"
-        places = self.layout.places[name]
+        places = self.indexing.places[name]
         try:
             expression = cp.hstack(meaning) if isinstance(meaning, list | tuple) else meaning
             expression = cp.Expression.cast_to_const(expression)
@@ -152,13 +152,13 @@ class BuiltStep:
 
     def mapped(self, z: Vector) -> Vector:
         value = self.coordinates.value
-        return np.concatenate([value(e, z, {}).ravel()[p != GAP] for e, p in self.parts])
+        return np.concatenate([value(e, z, {}).ravel()[p != ABSENT] for e, p in self.parts])
 
     def moved(self, z: Vector) -> Vector:
-        """The state that z stands for. Fixed entries stay as the model has them."""
-        state = self.state.copy()
-        state[self.places] = self.mapped(z)
-        return np.where(self.layout.is_fixed, self.state, state)
+        """The full point that z stands for. Fixed entries stay as the model has them."""
+        full_x = self.full_x.copy()
+        full_x[self.places] = self.mapped(z)
+        return np.where(self.indexing.is_fixed, self.full_x, full_x)
 
     def rating(self, z: Vector, memo: Memo | None = None) -> float:
         """The step's objective, as one that is minimised."""

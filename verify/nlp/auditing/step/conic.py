@@ -15,7 +15,7 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver
 from scipy import sparse
 
 from verify.errors import InputError
-from verify.nlp.auditing.layout import Places
+from verify.nlp.auditing.indexing import Places
 from verify.nlp.auditing.step.built import BuiltStep, StepFailed
 from verify.nlp.auditing.step.rescale import Rescaled
 from verify.nlp.auditing.step.scaling import Scaling

@@ -14,7 +14,7 @@ from cvxpy.constraints import PSD, Equality, Inequality, NonNeg, NonPos, Zero
 from cvxpy.transforms.indicator import indicator
 from scipy import sparse, special
 
-from verify.nlp.auditing.layout import Places
+from verify.nlp.auditing.indexing import Places
 from verify.vector import Vector
 
 Memo = dict[int, Any]  # the value of each node of the expressions, by the node's id

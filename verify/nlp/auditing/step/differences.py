@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from verify.nlp.auditing.layout import Places
+from verify.nlp.auditing.indexing import Places
 from verify.nlp.local.algebra import finite
 from verify.vector import Vector
 

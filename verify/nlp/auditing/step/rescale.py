@@ -17,7 +17,7 @@ from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.transforms.indicator import indicator
 
-from verify.nlp.auditing.layout import Places
+from verify.nlp.auditing.indexing import Places
 from verify.nlp.auditing.step.built import BuiltStep, StepFailed
 from verify.nlp.auditing.step.coordinates import Memo
 from verify.nlp.auditing.step.differences import samples_around, spread

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from verify.nlp.auditing.layout import Places
+from verify.nlp.auditing.indexing import Places
 from verify.nlp.auditing.step.differences import CENTRAL_STEP, Function, slopes
 from verify.vector import Mask, Vector
 

@@ -10,7 +10,7 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 
-from verify.nlp.auditing.layout import GAP, Places
+from verify.nlp.auditing.indexing import ABSENT, Places
 from verify.nlp.auditing.step.built import BuiltStep
 from verify.nlp.auditing.step.differences import Function, spread_of
 from verify.nlp.auditing.step.roots import gauss_newton, rough_root
@@ -39,13 +39,13 @@ class Scaling:
 
 
 def scaling_of(built: BuiltStep, sizes: Vector, earlier: Scaling | None = None) -> Scaling:
-    """`sizes` are the scales of the state. An `earlier` scaling lends its auxiliary variables."""
+    """`sizes` are the scales of `full_x`. An `earlier` scaling lends its auxiliary variables."""
     z = np.ones(built.coordinates.size)
     scales = np.ones(built.coordinates.size)
     is_known = _match_each_part(built, sizes, z, scales)
 
     def mismatches(z: Vector) -> Vector:
-        return (built.mapped(z) - built.state[built.places]) / sizes[built.places]
+        return (built.mapped(z) - built.full_x[built.places]) / sizes[built.places]
 
     # Parts that share variables must be matched together.
     if len(built.parts) > 1 and abs(mismatches(z)).max(initial=0) > _MATCHED:
@@ -64,8 +64,8 @@ def _match_each_part(built: BuiltStep, sizes: Vector, z: Vector, scales: Vector)
     is_known = np.zeros(len(z), bool)
     for expression, places in built.parts:
         own = built.coordinates.places(expression)
-        exists = places != GAP
-        target = built.state[places[exists]]
+        exists = places != ABSENT
+        target = built.full_x[places[exists]]
         size = sizes[places[exists]]
         if isinstance(expression, cp.Variable) and len(own) == len(places):
             own = own[exists]

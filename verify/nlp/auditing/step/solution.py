@@ -23,12 +23,12 @@ class Solution(NamedTuple):
 
 
 def solution(built: BuiltStep, sizes: Vector, earlier: Scaling | None) -> Solution:
-    """`sizes` are the scales of the state. Each further try has other units, and the last none."""
+    """`sizes` are the scales of `full_x`. Each further try has other units, and the last none."""
     tries = _Tries(built)
     first = scaling_of(built, sizes, earlier)
     tries.solve_and_refine(first)
     if not tries.has_error_within(_NEARLY_ACCURATE):
-        own_sizes = np.where(built.state != 0, np.minimum(abs(built.state), sizes), sizes)
+        own_sizes = np.where(built.full_x != 0, np.minimum(abs(built.full_x), sizes), sizes)
         tries.solve_and_refine(scaling_of(built, own_sizes))
     if not tries.has_error_within(_NEARLY_ACCURATE):
         ones = np.ones_like(first.centre)
