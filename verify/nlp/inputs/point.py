@@ -42,12 +42,15 @@ def point_vector(
     names = Names(model, source)
     eliminated = {each.variable.name: each for each in model.eliminated}
     point = _unwrapped(names.best_reading(point), names, source)
+    integers = {variable.name for variable in model.variables if variable.is_integer}
     entries: dict[str, complex] = {}
     for name, entry in names.entries(point):
         if entry is None:  # as Pyomo leaves the variables that a model does not use
             continue
         if name in entries:
             raise InputError(f"{source}, {name}: is given twice. Keep one.")
+        if name in integers and isinstance(entry, bool | np.bool_):
+            entry = float(entry)
         entries[name] = _number(entry, f"{source}, {name}")
     given = split_entries(model, entries, source)
     for name, value in given.items():

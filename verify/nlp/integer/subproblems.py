@@ -21,6 +21,8 @@ _OPTIONS = {
     "max_iter": _MOST_ITERATIONS,
     "min_refinement_steps": 0,
 }
+_MOST_FAILURES = 2  # in a row, after which the whole program is not worth its iterations
+_WORK_OF_COMPILING = 20  # it takes about as long as so many iterations
 _NO_POINT = "Infeasible_Problem_Detected"
 _SOLVER_VIOLATION = 1e-7  # of a row's free terms: above IPOPT's tolerance, and below the judge's
 _FLOAT_ERROR = 1e-13  # of all its terms
@@ -53,6 +55,7 @@ class Subproblems:
         self.rows = LinearRows(self.problem, solver.program)
         self.trials: dict[Assignment, Trial] = {}
         self.work = 0
+        self._failures_in_a_row = 0  # of the whole program, where the held model did better
         self._ipopt = Ipopt(solver.program, solver.build, **_OPTIONS)
 
     def assignment(self, x: Vector) -> Assignment:
@@ -71,13 +74,24 @@ class Subproblems:
         box.upper[self.integers] = np.minimum(box.upper[self.integers], values)
         start = start.copy()
         start[self.integers] = values
+        if self._failures_in_a_row >= _MOST_FAILURES and self._narrowed(box):
+            return self._compiled_anew(start, box)
         trial = self.within(box, start)
-        return self._compiled_anew(trial, start, box) if trial.has_failed else trial
+        if not trial.has_failed:
+            if trial.solve and trial.is_feasible:
+                self._failures_in_a_row = 0
+            return trial
+        other = self._compiled_anew(start, box)
+        self._failures_in_a_row += not other.has_failed
+        return trial if trial.cost < other.cost and other.has_failed else other
+
+    def _narrowed(self, box: Box) -> Box | None:
+        return self.rows.tightened(box) if np.all(box.lower <= box.upper) else None
 
     def within(self, box: Box, start: Vector) -> Trial:
         """An integer that the box leaves room is relaxed."""
         self.work += 1
-        tight = self.rows.tightened(box) if np.all(box.lower <= box.upper) else None
+        tight = self._narrowed(box)
         if tight is None:
             return Trial(start, math.inf)
         # A barrier needs an interior, so a variable with no room is fixed. Other implied bounds
@@ -98,8 +112,10 @@ class Subproblems:
         self.work += solve.iterations
         return self._ended(self.problem.lifted(solve.x), solve, is_fixed)
 
-    def _compiled_anew(self, failed: Trial, start: Vector, box: Box) -> Trial:
-        """A term that is switched off can still spoil the derivatives of the whole program."""
+    def _compiled_anew(self, start: Vector, box: Box) -> Trial:
+        """In the whole program, a term that is off can still spoil the derivatives, and a norm
+        with no room leaves the barrier no interior."""
+        self.work += _WORK_OF_COMPILING
         held = Held(self.solver, start)
         is_fixed = box.lower == box.upper
         if not held.problem.names:
@@ -107,8 +123,7 @@ class Subproblems:
             return Trial(x, self._cost_if_feasible(x, is_fixed))
         tries = held.solver.from_afar(held.forward(start), _MOST_ITERATIONS)
         self.work += sum(each.iterations for each in tries)
-        trial = self._ended(held.back(tries[-1].x), tries[-1].solve, is_fixed)
-        return failed if failed.cost < trial.cost else trial
+        return self._ended(held.back(tries[-1].x), tries[-1].solve, is_fixed)
 
     def _ended(self, x: Vector, solve: Solve | None, is_fixed: Mask) -> Trial:
         cost = self._cost_if_feasible(x, is_fixed)

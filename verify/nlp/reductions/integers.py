@@ -5,18 +5,15 @@ continuous model that is left once they are substituted. Three things would make
 degenerate, and none changes its feasible points or its objective:
 
 - A term that a zero multiplies is taken out, with its domain (see switches.py).
-- A variable with no room, as p in 0 ≤ p ≤ P·x at x = 0, is held at the one value that linear
-  constraints leave it, in exact fractions. Its zero may switch off further terms.
+- A variable with no room, as p in 0 ≤ p ≤ P·x or w in |w|² ≤ P·x at x = 0, is held at the one
+  value that it can take. Its zero may switch off further terms.
 - A variable that nothing uses any more is taken out. The way back gives it the point's value.
 
 A constraint with no variable left is dropped. So feasibility must be judged in the source.
 """
 
-import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 from flint import arb
@@ -25,13 +22,12 @@ from verify.nlp.model.model import Model, integer_columns
 from verify.nlp.model.operations import OPERATIONS
 from verify.nlp.model.operations.operation import precise
 from verify.nlp.model.pruning import pruned
-from verify.nlp.model.tape import CONSTANT, LINEAR, Node, Tape
+from verify.nlp.model.room import without_room
+from verify.nlp.model.tape import CONSTANT, Node, Tape
 from verify.nlp.reductions.switches import factors_of
 from verify.vector import Vector
 
 _MOST_ROUNDS = 10  # each rewrites the tape; a variable that is missed only stays in the model
-
-Exact = Fraction | float  # a float only for an infinite limit
 
 
 class IntegersHeld:
@@ -43,7 +39,7 @@ class IntegersHeld:
         held |= {column: float(x[column]) for column in idle}
         model = _substituted(source, held)
         for _ in range(_MOST_ROUNDS):
-            forced = _without_room(model)
+            forced = without_room(model)
             if not forced:
                 break
             held |= forced
@@ -143,51 +139,3 @@ class _Writer:
         place = self.tape.add(node)
         self._values[place] = value
         return place
-
-
-class _Inequality(NamedTuple):
-    """Σ weight·x[column] ≤ limit"""
-
-    weights: dict[int, Fraction]
-    limit: Fraction
-
-
-def _without_room(model: Model) -> dict[int, float]:
-    """The variables in use that can take only one value, with that value."""
-    lower = [_exact(variable.lower) for variable in model.variables]
-    upper = [_exact(variable.upper) for variable in model.variables]
-    inequalities = list(_linear_inequalities(model))
-    for weights, limit in inequalities:
-        if len(weights) == 1:
-            [(column, weight)] = weights.items()
-            if weight > 0:
-                upper[column] = min(upper[column], limit / weight)
-            else:
-                lower[column] = max(lower[column], limit / weight)
-    roots = [model.objective.body, *(row.body for row in model.constraints)]
-    used = frozenset[int]().union(*(model.tape.supports[root] for root in roots))
-    forced = {column: lower[column] for column in used if lower[column] == upper[column]}
-    for weights, limit in inequalities:  # p + q ≤ 0 forces both to their lower bounds
-        ends = {column: (lower if w > 0 else upper)[column] for column, w in weights.items()}
-        if sum(weights[column] * end for column, end in ends.items()) == limit:
-            forced |= ends
-    return {column: float(value) for column, value in forced.items() if float(value) == value}
-
-
-def _linear_inequalities(model: Model) -> Iterator[_Inequality]:
-    tape = model.tape
-    for row in model.constraints:
-        if tape.degrees[row.body] != LINEAR:
-            continue
-        terms = tape.multiplied_out([(1, row.body)])
-        constant = terms.pop(-1, Fraction(0))
-        if any(tape.nodes[place].operation != "variable" for place in terms):
-            continue
-        for sign, limit in ((1, row.upper), (-1, row.lower)):
-            if math.isfinite(limit):
-                weights = {tape.nodes[place].data: sign * w for place, w in terms.items()}
-                yield _Inequality(weights, sign * (Fraction(limit) - constant))
-
-
-def _exact(limit: float) -> Exact:
-    return Fraction(limit) if math.isfinite(limit) else limit

@@ -4,6 +4,7 @@ import json
 import math
 
 import cvxpy as cp
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -141,7 +142,7 @@ def test_no_bound_is_claimed_that_leaves_out_the_points_with_a_term_off():
 def test_a_band_with_no_room_switches_off_its_rate():
     on = cp.Variable(2, boolean=True, name="on")
     band = cp.Variable(2, nonneg=True, name="band")
-    rate = cp.sum(-cp.rel_entr(band, band + [1, 3]))
+    rate = cp.sum(-cp.rel_entr(band, band + np.array([1, 3])))
     problem = cp.Problem(cp.Maximize(rate), [band <= on, cp.sum(on) <= 1])
     assert check_point(problem, {"on": [0, 1], "band": [0, 1]})["verdict"] == "locally-optimal"
     assert check_point(problem, {"on": [1, 0], "band": [1, 0]})["verdict"] == "not-locally-optimal"
