@@ -16,15 +16,15 @@ _MOST_MIXED = 16  # columns or rows of a matrix, of which every pair is tried
 _MOST_PAIRED = 8  # real arrays, of which every pair is tried as the two parts of a complex one
 
 
-class Block(NamedTuple):
+class VariableArray(NamedTuple):
     """An array of the model's, by its columns."""
 
     real: Columns
     imaginary: Columns | None = None
 
-    def part(self, index: Any) -> "Block":
+    def part(self, index: Any) -> "VariableArray":
         imaginary = None if self.imaginary is None else self.imaginary[index]
-        return Block(self.real[index], imaginary)
+        return VariableArray(self.real[index], imaginary)
 
     def phase(self) -> Rotation:
         """The common phase of all its entries."""
@@ -36,7 +36,7 @@ class Block(NamedTuple):
         return self.real if self.imaginary is None else np.vstack([self.real, self.imaginary])
 
 
-def blocks_of(model: Model) -> list[Block]:
+def blocks_of(model: Model) -> list[VariableArray]:
     """Its arrays that have no bounds, and those that may be complex ones split by hand."""
     columns = {
         variable.name: column
@@ -49,23 +49,23 @@ def blocks_of(model: Model) -> list[Block]:
         is_whole = all(name in columns for part in parts for name in part)
         if is_whole and array.shape is not None and array.entries and not array.is_mirrored:
             places = [np.array([columns[str(name)] for name in part]) for part in parts]
-            blocks.append(Block(*(each.reshape(array.shape or 1) for each in places)))
+            blocks.append(VariableArray(*(each.reshape(array.shape or 1) for each in places)))
     reals = [block.real for block in blocks if block.imaginary is None]
     return blocks + list(_split_by_hand(reals))
 
 
-def _split_by_hand(reals: list[Columns]) -> Iterator[Block]:
+def _split_by_hand(reals: list[Columns]) -> Iterator[VariableArray]:
     for first, second in combinations(reals[:_MOST_PAIRED], 2):
         if first.shape == second.shape:
-            yield Block(first, second)
+            yield VariableArray(first, second)
     for real in reals:
         if real.ndim > 1 and real.shape[-1] == 2:
-            yield Block(real[..., 0], real[..., 1])
+            yield VariableArray(real[..., 0], real[..., 1])
         if real.ndim > 1 and real.shape[0] == 2:
-            yield Block(real[0], real[1])
+            yield VariableArray(real[0], real[1])
 
 
-def phases_of(block: Block, groups: Columns) -> Iterator[Rotation]:
+def phases_of(block: VariableArray, groups: Columns) -> Iterator[Rotation]:
     """Of the groups of its entries, of its rows and columns, and of the whole; the finest first."""
     if block.imaginary is None:
         return
@@ -95,11 +95,11 @@ def linked_groups(model: Model) -> Columns:
     return connected_components(graph, directed=False)[1]
 
 
-def matrices_of(block: Block) -> Iterator[Block]:
+def matrices_of(block: VariableArray) -> Iterator[VariableArray]:
     """The block and its transpose, where they are matrices whose columns are few enough to mix."""
     if block.real.ndim != 2:
         return
-    transposed = Block(block.real.T, None if block.imaginary is None else block.imaginary.T)
+    transposed = VariableArray(block.real.T, None if block.imaginary is None else block.imaginary.T)
     for matrix in (block, transposed):
         if 1 < matrix.real.shape[1] <= _MOST_MIXED:
             yield matrix

@@ -99,6 +99,7 @@ class StandardForm:
         table = np.array([(v.lower, v.upper, v.initial) for v in model.variables], dtype=float)
         self.lower, self.upper, self.initial = table.reshape(-1, 3).T.copy()
         self.columns = np.array([row.column for row in self.rows], dtype=int)
+        self.is_bound = self.columns >= 0
         self.limits = np.array([row.limit for row in self.rows])
         self.signs = np.array([row.sign for row in self.rows])
         self.is_equality = np.array([row.side == "equal" for row in self.rows], dtype=bool)

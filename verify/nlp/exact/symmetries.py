@@ -14,7 +14,13 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
 from verify.nlp.exact.jet import Jet
-from verify.nlp.exact.rotations import Block, blocks_of, linked_groups, matrices_of, phases_of
+from verify.nlp.exact.rotations import (
+    VariableArray,
+    blocks_of,
+    linked_groups,
+    matrices_of,
+    phases_of,
+)
 from verify.nlp.model.model import Model
 from verify.nlp.reductions.symmetry import Rotation
 from verify.vector import Mask, Vector
@@ -23,7 +29,7 @@ _CANCELS = 1e-12  # several thousand times the rounding of a float
 _SAMPLES = 3  # at which a rotation must pass
 _MOST_DRAWS = 60  # of points, of which some may lie outside the model's domain
 _MOST_JOINED = 24  # phases that are tried in combination; each needs one more sample
-_PROJECTION_STEPS = 30
+_PROJECTION_STEPS = 30  # from afar, a step towards |θ| = 1 only halves the distance
 _DEPENDENT = 1e-9  # a singular value that only proposes a combination, which is then tested
 
 
@@ -68,7 +74,7 @@ def _key(phase: Rotation) -> bytes:
     return np.array([phase.real, phase.imaginary]).tobytes()
 
 
-def _mixings(block: Block, test: "_InvarianceTest") -> Iterator[Rotation]:
+def _mixings(block: VariableArray, test: "_InvarianceTest") -> Iterator[Rotation]:
     """The sets of columns that a matrix U may mix. Plane rotations generate the real U, and with
     the columns' phases, the unitary ones."""
     for matrix in matrices_of(block):

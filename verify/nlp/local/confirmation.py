@@ -19,8 +19,8 @@ from verify.vector import Vector
 _SAME_POINT = 1e-13  # a relative distance that is only the last digits of a float
 _LEADING_DIGITS = 1e-2  # values that differ by this share are not roundings of one another
 _HUGE_MULTIPLIERS = 1 / ROUNDING  # times the gradient; rounding the point changes as much
-_MULTIPLIER_TRIES = 2
-_NAMES_SHOWN = 3
+_MULTIPLIER_TRIES = 2  # each is a whole proof
+_NAMES_SHOWN = 3  # so that a reason stays one sentence
 _NARROWEST_WELL = ROUNDING / 10  # about the root of the constants' rounding, as such a well is wide
 _SINGULAR = "The KKT system is singular or nearly so here, as in a flat valley, at x⁴ or at a cusp."
 

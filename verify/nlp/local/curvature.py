@@ -21,7 +21,7 @@ from verify.nlp.local.saddle import Saddle
 from verify.nlp.model.model import ROUNDING
 from verify.vector import Vector
 
-MAX_DENSE_SIZE = 2_000
+MAX_DENSE_SIZE = 2_000  # all the eigenvalues of such a matrix take about a second
 MAX_FACES = 4_096  # of the cone, each of which takes an eigenvalue problem
 _SMALL_FACE = 40  # variables; a face with more counts as several
 _SPARSE_SIZE = 300  # from here on, a few sparse factorisations cost less than all the eigenvalues

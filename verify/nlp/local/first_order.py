@@ -28,14 +28,18 @@ from verify.vector import Mask, Vector
 _NOISE = 1e-12  # beside the gradient: what least squares leaves where a residual should be zero
 _HUGE = 1 / ROUNDING  # a multiplier this far above the gradient comes from rows that are dependent
 # For multipliers that are not unique, beside a gradient of 1:
-_POSITIVE = 1e-3  # each is rewarded for being this large, and hardly for more
+_POSITIVE = 1e-3  # δ: each is rewarded for being this large, and hardly for more
 _FARTHEST = 100  # times the multipliers that were found first
 _LP_TOLERANCE = 1e-7  # HiGHS's own; a multiplier under a hundred times this is its noise
 _THINNEST_CONE = 10 * ROUNDING  # in a thinner one, rounding decides whether a direction is inside
 
 
 class FirstOrder:
-    """A row is active if moving each variable by `reach` times its size could make it zero."""
+    """A row is active if moving each variable by `reach` times its size could make it zero.
+
+    `sizes` are what distances are relative to. `scales` only condition the linear algebra, and
+    differ from them in having no cap for a variable near zero.
+    """
 
     def __init__(
         self, problem: StandardForm, x: Vector, reach: float = ROUNDING, sizes: Vector | None = None
@@ -57,8 +61,8 @@ class FirstOrder:
         """
         rows = self.jet.rows
         values = np.sign(rows.mid) * np.maximum(abs(rows.mid) - rows.radius, 0)
-        reach = abs(finite(self.jet.jacobian.mid)) @ self.sizes + abs(values)
-        return values / np.where(reach > 0, reach, 1.0)
+        changes = abs(finite(self.jet.jacobian.mid)) @ self.sizes + abs(values)
+        return values / np.where(changes > 0, changes, 1.0)
 
     @cached_property
     def active(self) -> Indices:
@@ -86,8 +90,9 @@ class FirstOrder:
         """
         problem, sizes = self.problem, self.sizes.copy()
         slopes = abs(finite(self.jet.jacobian.mid))
-        constants = abs(problem.constants_in(problem.row_nodes)) * (problem.columns < 0)
-        wholes = np.where(constants > 0, constants + slopes @ abs(self.x), np.inf)
+        constants = abs(problem.constants_in(problem.row_nodes))
+        has_a_size = (constants > 0) & ~problem.is_bound
+        wholes = np.where(has_a_size, constants + slopes @ abs(self.x), np.inf)
         entries = Triplets.of(slopes)
         np.fmin.at(sizes, entries.columns, wholes[entries.rows] / entries.entries)
         return sizes
@@ -142,7 +147,10 @@ class FirstOrder:
         return self._multipliers[key].copy()
 
     def _fitted(self, rows: Indices) -> Vector | None:
-        """By least squares. None unless they make the point stationary, with the right signs."""
+        """By least squares. None unless they have the right signs, and no others could do better.
+
+        That is so at a stationary point, and wherever only bounds are active.
+        """
         problem = self.problem
         matrix, norms = self.unit_rows
         bounds, general, free = split(problem, rows)
@@ -185,24 +193,11 @@ class FirstOrder:
         multipliers = self.multipliers_of(rows)
         matrix, _, factors = self._scaled(rows, self.scales)
         equal = self.problem.is_equality[rows]
-        best = multipliers[rows] / factors
-        gain = np.zeros(len(rows)) if favour is None else favour[rows] * factors
-        gain /= abs(gain).max(initial=0) or 1.0
-        # The unknowns: λ = floor + rest, of which only the floor is rewarded, and a residual.
-        count, width = len(rows), len(self.x)
-        most = _FARTHEST * (1 + abs(best))
-        floors = [(0, 0 if is_equal else _POSITIVE) for is_equal in equal]
-        rests = zip(-most * equal, most, strict=True)
-        residuals = [(-_LP_TOLERANCE, _LP_TOLERANCE)] * width
-        found = dense.linear_program(
-            np.r_[np.full(count, -1 / _POSITIVE), -gain + _POSITIVE * ~equal, np.zeros(width)],
-            bounds=[*floors, *rests, *residuals],
-            A_eq=sparse.hstack([matrix.T, matrix.T, sparse.eye_array(width)]),
-            b_eq=matrix.T @ best,
-        )
-        if found.success:
-            central = found.x[:count] + found.x[count : 2 * count]
-            multipliers[rows] = np.where(abs(central) > 100 * _LP_TOLERANCE, central, 0) * factors
+        preference = np.zeros(len(rows)) if favour is None else favour[rows] * factors
+        preference /= abs(preference).max(initial=0) or 1.0
+        central = _most_positive(matrix, multipliers[rows] / factors, equal, preference)
+        if central is not None:
+            multipliers[rows] = central * factors
         return multipliers
 
     @cached_property
@@ -219,8 +214,10 @@ class FirstOrder:
         licq = self._are_independent(self.active)
         if licq or not len(self.x):
             return {"licq": licq, "mfcq": licq}
-        equalities = self._are_independent(np.flatnonzero(self.problem.is_equality))
-        return {"licq": licq, "mfcq": self.inward is not None and equalities}
+        if self.inward is None:
+            return {"licq": licq, "mfcq": False}
+        equalities = np.flatnonzero(self.problem.is_equality)
+        return {"licq": licq, "mfcq": self._are_independent(equalities)}
 
     def _are_independent(self, rows: Indices) -> bool | None:
         bounds, general, free = split(self.problem, rows)
@@ -235,11 +232,37 @@ class FirstOrder:
 
 def split(problem: StandardForm, rows: Indices) -> tuple[Indices, Indices, Indices]:
     """The first bound on each variable, the rows that are no bounds, and the columns left free."""
-    is_bound = problem.columns[rows] >= 0
+    is_bound = problem.is_bound[rows]
     held, first = np.unique(problem.columns[rows[is_bound]], return_index=True)
     is_free = np.ones(len(problem.names), dtype=bool)
     is_free[held] = False
     return rows[is_bound][first], rows[~is_bound], np.flatnonzero(is_free)
+
+
+def _most_positive(matrix: Any, first: Vector, equal: Mask, preference: Vector) -> Vector | None:
+    """Multipliers λ = floor + rest that do what the `first` do: Jᵀλ = Jᵀ·first.
+
+    An inequality's floor lies in [0, δ] and its rest is not negative. An equality has only a rest,
+    of either sign. We maximise Σ floor/δ + preference·rest, and charge δ for each inequality's rest
+    so that none grows for nothing.
+    """
+    count, width = matrix.shape
+    largest = _FARTHEST * (1 + abs(first))
+    floors = [(0, 0 if is_equal else _POSITIVE) for is_equal in equal]
+    rests = zip(np.where(equal, -largest, 0), largest, strict=True)
+    residuals = [(-_LP_TOLERANCE, _LP_TOLERANCE)] * width
+    price_of_floors = np.full(count, -1 / _POSITIVE)
+    price_of_rests = np.where(equal, 0, _POSITIVE) - preference
+    found = dense.linear_program(
+        np.r_[price_of_floors, price_of_rests, np.zeros(width)],
+        bounds=[*floors, *rests, *residuals],
+        A_eq=sparse.hstack([matrix.T, matrix.T, sparse.eye_array(width)]),
+        b_eq=matrix.T @ first,
+    )
+    if not found.success:
+        return None
+    multipliers = found.x[:count] + found.x[count : 2 * count]
+    return np.where(abs(multipliers) > 100 * _LP_TOLERANCE, multipliers, 0)
 
 
 def _cone_program(cost: Vector, matrix: Any, equal: Mask, margin: float, box: Any) -> Any:

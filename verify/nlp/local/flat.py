@@ -92,7 +92,7 @@ def flat_minimum(problem: StandardForm, point: KktPoint) -> str | None:
     def unit_rows(matrix: Any) -> Vector:
         return normalised(matrix, scales)[0][:, free].toarray()
 
-    multipliers, radii = (part * is_strong for part in point.multipliers)
+    multipliers, radii = (np.where(is_strong, part, 0) for part in point.multipliers)
     enclosure = block(point.box.hessian(multipliers, radii), free, free)
     hessian, doubt = (part.toarray() * np.outer(scales[free], scales[free]) for part in enclosure)
     of_rows = unit_rows(point.box.jacobian.mid[rows])

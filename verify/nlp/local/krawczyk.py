@@ -17,7 +17,7 @@ _COARSEST = 1e-9  # a radius, in balanced variables, within which a slack may pa
 _INFLATIONS = 3  # of the box; a regular root needs one or two
 _EVEN_SHARE = 1e-6  # of the widest side, which every side gets, so that none is a mere point
 _LEAST_RADIUS = 1e-100  # for an exact root, since the test is a strict inequality
-_INVERSE_ITERATIONS = 6
+_INVERSE_ITERATIONS = 6  # the estimate need only be good to a factor of two
 
 
 def root_radius(system: Saddle, residual: Enclosure, blocks_over: BlocksOver) -> Vector | None:

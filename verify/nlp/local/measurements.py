@@ -34,7 +34,7 @@ def active_limits(here: FirstOrder, violations: Vector, tolerance: float) -> lis
     limits: list[ActiveLimit] = [
         {
             "name": problem.rows[i].name,
-            "kind": "constraint" if problem.columns[i] < 0 else "bound",
+            "kind": "bound" if problem.is_bound[i] else "constraint",
             "side": problem.rows[i].side,
             "limit": problem.limits[i],
             "value": float(here.jet.values[problem.rows[i].body]),

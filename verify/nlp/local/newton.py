@@ -24,6 +24,7 @@ from verify.vector import Vector
 
 _CONVERGED = 1e-14  # a relative step that is only the last digits of a float
 _FARTHEST = 0.1  # in scales: a KKT point beyond this is not beside the start
+# A regular root takes a few steps, since each doubles the digits; a large model gets no more.
 # Towards a degenerate minimum, as of x⁴, the steps shrink slowly. No proof will do there, but
 # polishing goes on for as long as they shrink at all.
 _STEPS_TO_PROVE, _STEPS_TO_POLISH, _STEPS_IF_LARGE = 8, 60, 4

@@ -22,7 +22,7 @@ from verify.vector import Vector
 from verify.verdicts import WITNESS_DISTANCES
 
 FINEST = min(WITNESS_DISTANCES)
-_APPROACH = tuple(FINEST / 10**power for power in range(1, 9))
+_APPROACH = tuple(FINEST / 10**power for power in range(1, 9))  # to 1e-12, near the last digits
 _STEP_SHARES = (0.9, 0.6, 0.3)  # of a distance, since the corrector may lengthen a step
 _MUCH_LARGER = 100  # a scale beside its size: then the same steps would show nothing new
 _CLOSE_WELLS = (1e-2, 1e-5)  # of the sizes; the wells beside a saddle may be that close

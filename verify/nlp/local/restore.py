@@ -27,7 +27,7 @@ _DEPENDENT = 1e-13  # rows that are so but for the rounding of a float
 _SAME_JACOBIAN = 1e-12  # after a step this short, factorising again would gain nothing
 _LONGEST_STEP = 0.1  # in scales: a longer one does not lead to the point beside this one
 _LEAST_SHRINKING = 0.4  # where rows meet in a cusp, Newton's steps only halve
-_MOST_STEPS = 30
+_MOST_STEPS = 30  # with one Jacobian, each adds at least several digits of the hundred
 _MOST_ROUNDS = 8  # of taking in the rows that a projection has crossed
 
 PrecisePoint = list[arb]
@@ -74,7 +74,7 @@ def restore(
     rows = np.union1d(np.flatnonzero(problem.is_equality), held).astype(int)
     for _ in range(_MOST_ROUNDS):
         excess = problem.signs * (floats(point)[problem.columns] - problem.limits)
-        crossed_bounds = np.flatnonzero((problem.columns >= 0) & (excess > 0))
+        crossed_bounds = np.flatnonzero(problem.is_bound & (excess > 0))
         rows = np.r_[np.setdiff1d(crossed_bounds, rows), rows]
         projection = _project(problem, point, rows, scales)
         if projection is None:

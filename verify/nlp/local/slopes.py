@@ -52,7 +52,7 @@ class Slopes:
         if not (len(solved) and least) or not 0 < len(rows) + len(columns) <= _MOST_SHARPENED:
             return
         problem, box = self._problem, self._box
-        general = self._held[problem.columns[self._held] < 0]
+        general = self._held[~problem.is_bound[self._held]]
         hessian = finite(box.hessian(self.multipliers.mid).mid)
         jacobian = finite(box.jacobian.mid)[general]
         system = Saddle(
@@ -69,20 +69,21 @@ class Slopes:
 
         each_column = np.arange(len(self._here.x))
         for column in columns:
-            direction = followed(1.0 * (each_column == column), np.zeros(len(general)))
+            direction = followed(np.where(each_column == column, 1.0, 0.0), np.zeros(len(general)))
             _narrow(self._gradient, column, box.slope_along(direction, *self._general(None)))
         for row in rows:
-            move = 1.0 * (each_column == problem.columns[row])
-            direction = followed(move, 1.0 * (general == row))
+            move = np.where(each_column == problem.columns[row], 1.0, 0.0)
+            direction = followed(move, np.where(general == row, 1.0, 0.0))
             slope = box.slope_along(direction, *self._general(row), per_row=row)
             _narrow(self.multipliers, row, Enclosure(-slope.mid, slope.radius))
 
     def _general(self, left_out: int | None) -> tuple[Vector, Vector]:
         """The multipliers of the rows that are no bounds, but for one."""
-        is_kept = self._problem.columns < 0
+        is_kept = ~self._problem.is_bound
         if left_out is not None:
             is_kept[left_out] = False
-        return self.multipliers.mid * is_kept, self.multipliers.radius * is_kept
+        mid, radius = self.multipliers
+        return np.where(is_kept, mid, 0), np.where(is_kept, radius, 0)
 
 
 def _narrow(enclosure: Enclosure, place: int, other: Enclosure) -> None:

@@ -237,12 +237,12 @@ def _outside_domain(here: FirstOrder, tolerance: float) -> _Conclusion:
 def _has_a_feasible_limit(here: FirstOrder, direction: Vector, tolerance: float) -> bool:
     """Whether the model stays finite and feasible as the point is approached from this side."""
     problem, x = here.problem, here.x
-    near, nearer = (x + share * direction * (x == 0) for share in _TOWARDS_ZERO)
+    near, nearer = (x + np.where(x == 0, share * direction, 0) for share in _TOWARDS_ZERO)
     if not problem.at(nearer).is_defined:  # the edge is not at zero, so floats get no nearer
         near, nearer = (x + share * direction for share in (ROUNDING, ROUNDING / 10))
     jets = problem.at(near), problem.at(nearer)
     first, second = (abs(np.r_[float(jet.cost), jet.rows.mid]) for jet in jets)
-    is_bound = np.r_[False, problem.columns >= 0]
+    is_bound = np.r_[False, problem.is_bound]
     stays_finite = np.all((second <= (1 + _DIVERGING) * first) | is_bound)
     return bool(stays_finite) and worst_violation(problem, nearer, tolerance).violation <= tolerance
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from verify.nlp.model.tape import Tape
 
 ROUNDING = 1e-6  # a relative distance that covers a point written with seven digits
-MAX_CONSTRAINTS = 50_000
+MAX_CONSTRAINTS = 50_000  # so that a mistake in a model ends in a message, not out of memory
 
 Amount = Any  # a float, or an array of them
 

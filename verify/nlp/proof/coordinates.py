@@ -16,7 +16,10 @@ def coordinate_of(column: int, coordinates: Coordinates) -> Key:
 
 
 def logarithmic(region: Region) -> Iterator[Coordinates]:
-    """ln|x| for each variable that has one; then ln ln(1/x) for shares whose logarithm appears."""
+    """First ln|x| for each variable that is never zero and keeps its sign.
+
+    Then the same, with ln ln(1/x) for each share, 0 < x ≤ 1, whose logarithm appears in the model.
+    """
     columns = [j for j, node in enumerate(region.nodes) if node.operation == "variable"]
     logarithms = {j: 1 for j in columns if j in region.nonzero and region.sign(j)}
     yield logarithms

@@ -9,7 +9,7 @@ from verify.output.tables import MISSING, Table, number
 _Index = tuple[int, int]
 _Points = Mapping[str, Values]  # each under its column's title
 
-_MOST_ROWS = 12
+_MOST_ROWS = 12  # so that a result fits on a screen; the JSON has them all
 _MOST_COLUMNS = 4  # of a complex matrix, which fill the width of a terminal
 _MOST_MATRICES = 2  # tables for one complex matrix: it is shown at the first points only
 _MATRIX_ENTRY = re.compile(r"(.+)\[(\d+),(\d+)]")

@@ -16,7 +16,7 @@ from verify.nlp.model.model import MAX_CONSTRAINTS
 from verify.nlp.model.tape import MAX_NODES, MAX_VARIABLES, TooLarge
 
 MAX_NL_BYTES = 64_000_000  # the format spends a line on each operator, so it gets more room
-_HEADER_LINES = 10
+_HEADER_LINES = 10  # fixed by the format
 _HEADER_BYTES = 10_000  # far more than those lines take, even with comments
 _FIRST_COMMENT = 1000  # characters within which a writer of comments has written one
 _MOST_COUNTS = 10  # on a line of the header, where the format has at most six

@@ -23,7 +23,7 @@ from verify.nlp.inputs.cvxpy.complexes import (
 from verify.nlp.inputs.cvxpy.reals import Value
 
 
-class Factors(NamedTuple):
+class Ldl(NamedTuple):
     lower: list[list[Scalar]]  # each row of L, up to its diagonal of ones
     pivots: list[Value]
 
@@ -43,7 +43,7 @@ def hermitian_part(matrix: Entries, user: str) -> Entries:
     return part
 
 
-def factorised(matrix: Entries) -> Factors:
+def factorised(matrix: Entries) -> Ldl:
     """With U = L·D: uᵢⱼ = aᵢⱼ − Σₖ uᵢₖ·conj(lⱼₖ) over k < j, then dⱼ = uⱼⱼ and lᵢⱼ = uᵢⱼ/dⱼ."""
     lower: list[list[Scalar]] = []
     pivots: list[Value] = []
@@ -55,7 +55,7 @@ def factorised(matrix: Entries) -> Factors:
         taken = [sum_of_squares([u]) * inverse for u, inverse in zip(scaled, inverses, strict=True)]
         lower.append([quotient(u, pivot) for u, pivot in zip(scaled, pivots, strict=True)])
         pivots.append(reals.total([given[i].real, *(-term for term in taken)]))
-    return Factors(lower, pivots)
+    return Ldl(lower, pivots)
 
 
 def log_determinant(matrix: Entries) -> Value:

@@ -13,7 +13,7 @@ from verify.errors import InputError
 _MEND = "Mend the file so that it runs and builds the model."
 _MOVE_THE_EXIT = 'Move that under `if __name__ == "__main__":`.'
 _LONGEST_QUOTE = 500  # characters; an error of Pyomo's can print a whole expression
-_LONGEST_ASIDE = 160  # characters, for an error that is quoted inside a warning
+_LONGEST_QUOTE = 160  # characters, for an error that is quoted inside a warning
 
 
 @contextmanager
@@ -52,7 +52,7 @@ def _described(error: BaseException, file: str, line: int) -> str:
 
 def what_failed(error: InputError) -> str:
     """The start of a message from `blaming`, without its mend."""
-    return shorten(str(error).removesuffix(_MEND), _LONGEST_ASIDE, placeholder=" …").rstrip(".")
+    return shorten(str(error).removesuffix(_MEND), _LONGEST_QUOTE, placeholder=" …").rstrip(".")
 
 
 def lacks_a_file(error: BaseException | None) -> bool:

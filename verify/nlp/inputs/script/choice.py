@@ -13,18 +13,18 @@ from verify.errors import InputError
 from verify.files.text import warn
 from verify.nlp.inputs.script.blame import what_failed, without_logging
 from verify.nlp.inputs.script.calls import SolveCall
-from verify.nlp.inputs.script.run import Request, Run, Taken
+from verify.nlp.inputs.script.run import Request, ScriptRun, Taken
 
 
 class Choice(NamedTuple):
-    run: Run
+    run: ScriptRun
     taken: Taken
 
 
 def choose(request: Request, folder: Path) -> Choice:
     """`folder` is the working folder in which the file runs."""
-    first = Run(request, folder, has_real_solvers=False)
-    second = Run(request, folder, has_real_solvers=True)
+    first = ScriptRun(request, folder, has_real_solvers=False)
+    second = ScriptRun(request, folder, has_real_solvers=True)
     try:
         taken = first.take_model()
     except InputError:
@@ -53,7 +53,7 @@ def choose(request: Request, folder: Path) -> Choice:
     return choice
 
 
-def _may_prepare_another(request: Request, run: Run, call: SolveCall) -> bool:
+def _may_prepare_another(request: Request, run: ScriptRun, call: SolveCall) -> bool:
     """As when a linear programme supplies a parameter of the model that is meant."""
     if call.has_other_models or request.needs - run.namespace.keys():
         return True
@@ -61,13 +61,13 @@ def _may_prepare_another(request: Request, run: Run, call: SolveCall) -> bool:
     return rest.makes_a_model or (rest.changes_a_model and rest.solves)
 
 
-def _is_at_first_call(run: Run, taken: Taken, with_stand_ins: SolveCall) -> bool:
+def _is_at_first_call(run: ScriptRun, taken: Taken, with_stand_ins: SolveCall) -> bool:
     """A test for a solver can send the two runs to different calls."""
     call = taken.call
     return call is not None and call is run.log.calls[0] and call.lines == with_stand_ins.lines
 
 
-def _attempt(run: Run, request: Request) -> Taken | None:
+def _attempt(run: ScriptRun, request: Request) -> Taken | None:
     """The model from a run with real solvers, if that gives all that is asked for."""
     try:
         with without_logging():
@@ -79,11 +79,11 @@ def _attempt(run: Run, request: Request) -> Taken | None:
     return taken if request.has_data or request.library.has_data(taken.model) else None
 
 
-def _unreached_names(request: Request, run: Run) -> list[str]:
+def _unreached_names(request: Request, run: ScriptRun) -> list[str]:
     return sorted(filter(request.outline.binds, request.needs - run.namespace.keys()))
 
 
-def _require_names(request: Request, run: Run, call: SolveCall) -> None:
+def _require_names(request: Request, run: ScriptRun, call: SolveCall) -> None:
     if unreached := _unreached_names(request, run):
         raise InputError(
             f"{_place(request, call)}: the file does not get past this solve call, and defines "
@@ -91,14 +91,14 @@ def _require_names(request: Request, run: Run, call: SolveCall) -> None:
         )
 
 
-def _warn_of_real_solvers(request: Request, run: Run, taken: Taken) -> None:
+def _warn_of_real_solvers(request: Request, run: ScriptRun, taken: Taken) -> None:
     warn(
         f"{request.path}: the file was run with the solvers that are installed here, and the model "
         f"is taken {taken.where}. Other solvers may give another model.{_broken_off(run)}"
     )
 
 
-def _warn_of_the_rest(request: Request, with_real_solvers: Run, taken: Taken) -> None:
+def _warn_of_the_rest(request: Request, with_real_solvers: ScriptRun, taken: Taken) -> None:
     if taken.call is None:
         how = f"{request.path}: the model is taken {taken.where}, before the first solve call."
     else:
@@ -109,7 +109,7 @@ def _warn_of_the_rest(request: Request, with_real_solvers: Run, taken: Taken) ->
     warn(f"{how} Later changes and solve calls are left out.{_broken_off(with_real_solvers)}")
 
 
-def _broken_off(run: Run) -> str:
+def _broken_off(run: ScriptRun) -> str:
     if run.failure is None:
         return ""
     return (

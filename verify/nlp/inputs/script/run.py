@@ -55,7 +55,7 @@ class Taken(NamedTuple):
     call: SolveCall | None = None
 
 
-class Run:
+class ScriptRun:
     """With stand-ins, the file stops at its first solve call. With real solvers it goes on."""
 
     def __init__(self, request: Request, folder: Path, *, has_real_solvers: bool) -> None:
