@@ -26,6 +26,7 @@ def audit(
     steps: Sequence[Callable[..., object]] | None = None,
     *,
     start: Callable[..., object] | Mapping[str, object] | None = None,
+    unclaimed: Mapping[str, Sequence[str]] | None = None,
     trace: PathLike | Mapping[str, object] | Sequence[Mapping[str, object]] | None = None,
     data: Data = None,
     settings: Mapping[str, object] | None = None,
@@ -41,11 +42,12 @@ def audit(
     progress: Progress | None = None,
     watch: Callable[[Callable[[], AuditResult]], None] | None = None,
 ) -> AuditResult:
-    """Run a path-following method `runs` times, check its steps, and judge where it ends.
+    """Run a method `runs` times, check its steps, and judge where it ends.
 
-    `study` is "FILE.py[:NAME]", or a model beside its `steps` and perhaps their `start`. With
-    `trace`, it is a model, and the iterates are given. IPOPT gets `starts` starts, and the proof of
-    a global bound `time_limit` seconds. `jobs`, `progress` and `watch` are as for `find_optima`.
+    `study` is "FILE.py[:NAME]", or a model beside its `steps`, and perhaps their `start` and the
+    checks that are `unclaimed`. With `trace`, it is a model, and the iterates are given. IPOPT gets
+    `starts` starts, and the proof of a global bound `time_limit` seconds. `jobs`, `progress` and
+    `watch` are as for `find_optima`.
     """
     runs = arguments.whole("runs", runs, *arguments.AUDIT_RUN_COUNTS)
     jobs = None if jobs is None else arguments.whole("jobs", jobs, 1, limits.MAX_JOBS)
@@ -87,7 +89,7 @@ def audit(
     from verify.nlp.auditing.method import audit_method  # it loads cvxpy
     from verify.nlp.auditing.study import opened
 
-    with opened(study, steps, start, given) as found:
+    with opened(study, steps, start, given, unclaimed) as found:
         so_far = PartialResult(found.model, options, search(found.model))
         if watch:
             watch(so_far.result)

@@ -48,6 +48,9 @@ class Indexing:
     def is_complex(self, name: str) -> bool:
         return name in self._arrays and self._arrays[name].is_complex
 
+    def is_mirrored(self, name: str) -> bool:
+        return name in self._arrays and self._arrays[name].is_mirrored and len(self.shape(name)) > 1
+
     def shape(self, name: str) -> tuple[int, ...]:
         shape = self.places[name].shape
         return shape[1:] if self.is_complex(name) else shape
@@ -67,7 +70,7 @@ class Indexing:
     def _whole(self, name: str, values: Any) -> Any:
         if self.is_complex(name):
             values = values[0] + 1j * values[1]
-        if name in self._arrays and self._arrays[name].is_mirrored and values.ndim > 1:
+        if self.is_mirrored(name):
             values = values + np.triu(values, 1).conj().swapaxes(-1, -2)
         return values if values.ndim else values.item()
 

@@ -1,107 +1,138 @@
 """The audit of a study, in order: the starts, the runs, the checks, and the reason for a stall."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import count
 
 import numpy as np
 
-from verify.errors import InputError, SolverError
+from verify.errors import InputError
+from verify.nlp.auditing.evidence import gathered
+from verify.nlp.auditing.numeric_model import NumericModel
 from verify.nlp.auditing.partial_result import PartialResult
-from verify.nlp.auditing.points import expansion_points
-from verify.nlp.auditing.runner import RunLog
+from verify.nlp.auditing.runner import RunLog, Runner, differing_keys
 from verify.nlp.auditing.stall import explained
-from verify.nlp.auditing.starts import model_starts, own_starts
+from verify.nlp.auditing.starts import Start, starts_of
 from verify.nlp.auditing.study import Study
 from verify.nlp.auditing.tasks import AuditContext, audit_pool, check_step, run_from
 from verify.nlp.inputs.names import closest
 from verify.progress import Progress
-from verify.vector import Vector
 from verify.verdicts import Verdict
+from verify.workers.pool import WorkerPool
 
-_POINTS = (8, 24)  # expansion points: as many as a step was solved in the runs, within these
+_MOST_HELD = 5  # variables that get a note of their own
+_SIMILAR = 0.7  # difflib's ratio from which a step's own variable may be a misspelt one
 
 
 def audit_method(
     so_far: PartialResult, study: Study, runs: int, jobs: int | None, progress: Progress
 ) -> None:
     numeric = so_far.numeric
-    seed = so_far.options.seed
-    steps = study.distinct_steps
-    total = runs + len(steps)
+    total = runs + len(study.distinct_steps)
+    done = count(1)
     so_far.steps = [step.name for step in study.steps]
     progress(0, total)
-    starts = _starts(so_far, study, runs)
-    numeric.learn_typical(np.array(starts), next(iter(so_far.optima), None))
+    starts = starts_of(study, numeric, runs, so_far.options.seed, so_far.optima, so_far.notes)
+    numeric.learn_typical(np.array([start.x for start in starts]), next(iter(so_far.optima), None))
     pool = audit_pool(AuditContext(study, so_far.options, numeric), jobs)
-
-    distinct = list({start.tobytes(): start for start in starts}.values())
-    if len(distinct) == 1 < runs:
-        so_far.notes.append("Every run has the same start, so nothing is known of other starts.")
-    finished: dict[int, RunLog] = {}
-    for place, (log, run) in pool.as_completed(run_from, [(start,) for start in distinct]):
-        finished[place] = log
-        so_far.runs |= {k: run for k, x in enumerate(starts) if np.array_equal(x, distinct[place])}
-        so_far.seconds["runs"] += log.seconds
-        progress(len(so_far.runs), total)
-    logs = [finished[place] for place in sorted(finished)]
-    so_far.notes += dict.fromkeys(each for log in logs for each in log.warnings.values())
-    errors = [log.trajectory.error for log in logs if log.is_users_error]
-    so_far.errors = list(dict.fromkeys(filter(None, errors)))
-    if all(log.is_users_error and len(log.blocks) < len(steps) for log in logs):
-        raise InputError(so_far.errors[0])
-
-    wanted = int(np.clip(sum(len(log.trajectory.iterates) - 1 for log in logs) // 2, *_POINTS))
-    suspects = [x for log in logs for x in log.suspects]
-    points = expansion_points(numeric, suspects, _visited(logs), wanted, seed)
-    cases = [(place, points) for place in range(len(steps))]
-    for place, (checks, seconds) in pool.as_completed(check_step, cases):
-        so_far.checks[place] = checks
-        so_far.seconds["checks"] += seconds
-        progress(runs + len(so_far.checks), total)
-
+    logs = run_all(so_far, study, starts, pool, lambda: progress(next(done), total))
+    check_steps(so_far, study, logs, pool, lambda: progress(next(done), total))
     widest = max(logs, key=lambda log: len(log.blocks))
-    if len(widest.blocks) == len(steps):
-        so_far.notes += _held_throughout(so_far, widest)
+    if len(widest.blocks) == len(study.distinct_steps):
+        so_far.notes += _held_throughout(numeric, logs)
         _explain_stall(so_far, widest)
 
 
-def _starts(so_far: PartialResult, study: Study, runs: int) -> list[Vector]:
-    if study.start:
-        return own_starts(so_far.numeric, study.start, runs, so_far.options.seed, so_far.notes)
-    if starts := model_starts(so_far.numeric, runs, so_far.options.seed, so_far.optima):
-        return starts
-    raise SolverError(
-        "no feasible point of the model was found, so the method cannot start. See what nlp says "
-        "of the model, or give the study a start function."
-    )
+def run_all(
+    so_far: PartialResult,
+    study: Study,
+    starts: Sequence[Start],
+    pool: WorkerPool,
+    on_done: Callable[[], None],
+) -> list[RunLog]:
+    """Run from each start and judge its end. Returns a log for each run."""
+    twins = _first_twins(study, so_far.numeric, starts)
+    distinct = sorted(set(twins))
+    if len(distinct) == 1 < len(starts):
+        so_far.notes.append("Every run has the same start, so nothing is known of other starts.")
+    finished: dict[int, RunLog] = {}
+    for task, (log, run) in pool.as_completed(run_from, [(starts[k],) for k in distinct]):
+        so_far.seconds["runs"] += log.seconds
+        for place in np.flatnonzero(np.equal(twins, distinct[task])).tolist():
+            finished[place] = log
+            so_far.runs[place] = run
+            on_done()
+    logs = [finished[place] for place in sorted(finished)]
+    warnings = [step.warning for log in logs for step in log.steps.values()]
+    so_far.notes += dict.fromkeys(filter(None, warnings))
+    if keys := dict.fromkeys(str(key) for log in logs for state in log.states for key in state):
+        so_far.notes.append(f"Not in the model, and so each run's own state: {', '.join(keys)}.")
+    errors = [log.trajectory.error for log in logs if log.is_users_error]
+    so_far.errors = list(dict.fromkeys(filter(None, errors)))
+    if all(log.is_users_error and len(log.blocks) < len(study.distinct_steps) for log in logs):
+        raise InputError(so_far.errors[0])
+    return logs
 
 
-def _visited(logs: Sequence[RunLog]) -> list[Vector]:
-    """The runs take turns to give their start, their end, and an iterate between."""
-    places = [(0, -1, min(2, len(log.trajectory.iterates) // 2)) for log in logs]
-    return [
-        log.trajectory.iterates[places[k][(k + turn) % 3]]
-        for turn in range(3)
-        for k, log in enumerate(logs)
+def check_steps(
+    so_far: PartialResult,
+    study: Study,
+    logs: Sequence[RunLog],
+    pool: WorkerPool,
+    on_done: Callable[[], None],
+) -> None:
+    """The runs that gave `logs` are in `so_far`."""
+    bad_ends = (Verdict.NOT_LOCALLY_OPTIMAL, Verdict.INFEASIBLE)
+    has_bad_end = any(run["verdict"] in bad_ends for run in so_far.runs.values())
+    optima = so_far.confirmed_optima
+    evidence = gathered(study, so_far.numeric, logs, optima, has_bad_end, so_far.options.seed)
+    for place, (checks, seconds) in pool.as_completed(check_step, list(enumerate(evidence))):
+        so_far.checks[place] = checks
+        so_far.seconds["checks"] += seconds
+        on_done()
+
+
+def _first_twins(study: Study, numeric: NumericModel, starts: Sequence[Start]) -> list[int]:
+    """For each start, the first that gives the same run. A random method has no such twins."""
+
+    def is_same(one: Start, other: Start) -> bool:
+        return np.array_equal(one.x, other.x) and not differing_keys(one.state, other.state)
+
+    def after_one_round(start: Start) -> Start:
+        runner = Runner(study, numeric, start)
+        runner.take_round()
+        return Start(runner.x, runner.state, start.seed)
+
+    twins = [
+        next(k for k, other in enumerate(starts) if other is start or is_same(start, other))
+        for start in starts
     ]
+    for place, first in enumerate(twins):
+        if first != place:
+            is_random = not is_same(after_one_round(starts[first]), after_one_round(starts[place]))
+            return list(range(len(starts))) if is_random else twins
+    return twins
 
 
-def _held_throughout(so_far: PartialResult, log: RunLog) -> list[str]:
-    indexing, moves = so_far.numeric.indexing, np.any(list(log.blocks.values()), axis=0)
+def _held_throughout(numeric: NumericModel, logs: Sequence[RunLog]) -> list[str]:
+    indexing = numeric.indexing
+    moves = np.any([block for log in logs for block in log.blocks.values()], axis=0)
     held = [name for name, places in indexing.free_places.items() if not moves[places].any()]
-    own = [
-        name for names in log.own_names.values() for name in names if name not in indexing.places
-    ]
-    return [
-        f"No step moves {name}, so it keeps its starting value."
-        + (f" Is a step's variable {guess} meant to be named {name}?" if guess else "")
-        for name in held[:5]
-        for guess in [closest(name, own, cutoff=0.7)]
-    ]
+    own = [name for log in logs for step in log.steps.values() for name in step.own_names]
+    notes = []
+    for name in held[:_MOST_HELD]:
+        note = f"No step moves {name}, so it keeps its starting value."
+        if name in own:
+            note += " If the step has an `after`, that must return it."
+        elif guess := closest(name, sorted(set(own) - indexing.places.keys()), cutoff=_SIMILAR):
+            note += f" Is a step's variable {guess} meant to be named {name}?"
+        notes.append(note)
+    return notes
 
 
 def _explain_stall(so_far: PartialResult, log: RunLog) -> None:
     """Of the refuted runs, the one with the median gap speaks."""
-    if not all(check["holds"] for checks in so_far.checks.values() for check in checks):
+    checks = [check for checks in so_far.checks.values() for check in checks]
+    if not all(check["holds"] for check in checks if check["applies"]):
         return
     runs = so_far.result()["runs"]
     refuted = [k for k, run in enumerate(runs) if run["verdict"] == Verdict.NOT_LOCALLY_OPTIMAL]

@@ -7,9 +7,10 @@ import numpy as np
 
 from verify.nlp.auditing.limit import has_reached
 from verify.nlp.auditing.numeric_model import NumericModel
-from verify.nlp.auditing.record import AuditResult, Check, Run, Stall
+from verify.nlp.auditing.record import AuditResult, Check, Run, Stall, counts
 from verify.nlp.auditing.reference import hold_against_best
 from verify.nlp.exact.standard_form import StandardForm
+from verify.nlp.local.record import is_optimal
 from verify.nlp.model.model import Model
 from verify.nlp.result import NlpResult
 from verify.nlp.search.solver import Solver
@@ -51,6 +52,11 @@ class PartialResult:
         """Those of IPOPT's starts, the best first."""
         return [np.array(list(each["values"].values())) for each in self.search["optima"]]
 
+    @property
+    def confirmed_optima(self) -> list[Vector]:
+        pairs = zip(self.optima, self.search["optima"], strict=True)
+        return [x for x, record in pairs if is_optimal(record)]
+
     def result(self) -> AuditResult:
         search = self.search
         runs = [copy(self.runs[place]) for place in sorted(self.runs)]
@@ -58,8 +64,9 @@ class PartialResult:
         reference = hold_against_best(
             self.numeric.problem, runs, search, self.options.tolerances.gap
         )
-        # A trace cannot show what needs the steps, and is not failed for that.
-        needed = [check for check in checks if self.steps or check["holds"] is not None]
+        needed = list(filter(counts, checks))
+        if not self.steps:  # a trace of one point cannot show descent, and is not failed for that
+            needed = [check for check in needed if check["holds"] is not None]
         has_passed = all(check["holds"] for check in needed) and all(map(has_reached, runs))
         result: AuditResult = {
             "format": search["format"],

@@ -23,6 +23,8 @@ class Counterexample(TypedDict):
     model_slope: NotRequired[float]  # along `direction`
     step_slope: NotRequired[float | None]
     iterate: NotRequired[int]  # of a trace, counted from 0
+    entries: NotRequired[list[str]]  # the variables that matter, the most important first
+    at_optimum: NotRequired[bool]  # `at` is a confirmed optimum, at which an update does not rest
 
 
 class Check(TypedDict):
@@ -32,7 +34,11 @@ class Check(TypedDict):
     counterexample: Counterexample | None
     points: int  # the expansion points, or the iterates, at which it was tested
     probes: int  # the points of the step's feasible set that were sought
-    note: str  # the likely slip, or why it could not be tested
+    note: str  # what a failure may mean, or why it could not be tested
+    applies: bool  # False for `touches` and `tangent` of a plain update, and of a trace
+    claimed: bool  # False if the study lists it under `unclaimed`
+    kind: Literal["slip", "guarantee"] | None  # of a step's failure
+    harmed_runs: int | None  # for a guarantee: in how many runs the step did what it rules out
 
 
 def untested(step: str | None, name: CheckName, why: str) -> Check:
@@ -44,7 +50,16 @@ def untested(step: str | None, name: CheckName, why: str) -> Check:
         "points": 0,
         "probes": 0,
         "note": why,
+        "applies": True,
+        "claimed": True,
+        "kind": None,
+        "harmed_runs": None,
     }
+
+
+def counts(check: Check) -> bool:
+    """Whether the check must hold for the audit to pass."""
+    return check["applies"] and check["claimed"]
 
 
 class Worsening(TypedDict):
@@ -65,8 +80,10 @@ class Run(TypedDict):
     verdict: str
     reason: str
     gap: float | None  # to `reference`
+    proved_gap: float | None  # of a feasible end to the proved bound, also where that is not tight
     local_gap: float | None  # to `optimum`
     iterations: int
+    feasible_from: int | None  # the iteration from which on every iterate is feasible
     history: list[float]  # the objective at the start, and after each round of the steps
     worsening: Worsening | None  # None for a trace, whose check `descends` says it
     start: Values

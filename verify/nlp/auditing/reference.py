@@ -30,7 +30,8 @@ def hold_against_best(
     for run in runs:
         cost = exact_cost(problem, problem.vector(run["values"]))
         run["gap"] = best.reference.gap(cost, bound if is_tight else None)
-        if bound is not None:
+        if bound is not None and run["verdict"] != Verdict.INFEASIBLE:
+            run["proved_gap"] = best.reference.gap(cost, bound)
             _hold_against_bound(run, best.reference, bound, tolerance)
     if proved is not None and is_tight:
         return {"kind": "proved-bound", "objective": proved}

@@ -2,12 +2,14 @@
 
 import inspect
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, chdir, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from verify.errors import InputError
+from verify.nlp.auditing.randomness import Generator, generators_of
+from verify.nlp.auditing.unclaimed import unclaimed_by_step
 from verify.nlp.inputs.instance import Given, Instance, with_instance
 from verify.nlp.inputs.loading import load_with_instance
 from verify.nlp.inputs.model_file import blaming, running, split_reference
@@ -27,6 +29,8 @@ class UserFunction:
     path: Path
     origin: str
     line: int | None
+    generators: Sequence[Generator] = ()  # of random numbers, that it keeps from call to call
+    unclaimed: Collection[str] = ()  # the checks that the method does not claim for this step
 
     @property
     def where(self) -> str:
@@ -50,13 +54,19 @@ class Study:
 
 @contextmanager
 def opened(
-    study: object, steps: object = None, start: object = None, given: Given | None = None
+    study: object,
+    steps: object = None,
+    start: object = None,
+    given: Given | None = None,
+    unclaimed: object = None,
 ) -> Iterator[Study]:
     """From FILE.py[:NAME], or from a model and functions. Inside, the file's imports work."""
     given = given or Given()
     if steps is not None or not isinstance(study, str | os.PathLike):
         model, instance = load_with_instance(study, given, _functions_among(steps, start))
-        yield _assembled(model, instance, steps, start, "steps", None)
+        yield _with_claims(
+            _assembled(model, instance, steps, start, "steps", None), unclaimed, "unclaimed"
+        )
         return
     path, name = split_reference(os.fspath(study))
     if path.suffix.lower() == ".nl":
@@ -72,7 +82,13 @@ def opened(
         found = _assembled(
             script.model, script.instance, steps, first, f"{path}, {name}", (path, script.origin)
         )
-        yield Study(found.model, found.steps, found.start, None if start else again)
+        if start is None and unclaimed is None:  # else the file alone does not give this study
+            found = replace(found, source=again)
+        if unclaimed is None:
+            unclaimed = script.namespace.get("unclaimed")
+        yield _with_claims(
+            found, unclaimed, f"{path}, unclaimed", _names_of_steps(script.namespace)
+        )
 
 
 @contextmanager
@@ -80,6 +96,24 @@ def reopened(source: Source) -> Iterator[Study]:
     """In another process."""
     with chdir(source[0]), opened(source[1], given=source[2]) as study:
         yield study
+
+
+def _with_claims(
+    study: Study, unclaimed: object, where: str, others: Collection[str] = ()
+) -> Study:
+    """`others` are the names of the steps of the file's other methods."""
+    steps = study.distinct_steps
+    checks = unclaimed_by_step(unclaimed, [step.name for step in steps], others, where)
+    made = {step: replace(step, unclaimed=checks[step.name]) for step in steps}
+    return replace(study, steps=[made[step] for step in study.steps])
+
+
+def _names_of_steps(namespace: Mapping[str, object]) -> list[str]:
+    names = [key for key, item in namespace.items() if inspect.isfunction(item)]
+    for item in namespace.values():
+        if isinstance(item, list | tuple) and _is_list_of_steps(item):
+            names += [_described(step, None, set()).name for step in item]
+    return names
 
 
 def _functions_among(steps: object, start: object) -> list[Callable[..., object]]:
@@ -116,7 +150,7 @@ def _assembled(
     if not (isinstance(steps, list | tuple) and _is_list_of_steps(steps)):
         raise InputError(
             f"{where}: is no list of functions. Each takes the current point and returns a "
-            "cvxpy Problem; list them without calling them."
+            "cvxpy Problem or new values; list them without calling them."
         )
     made: dict[int, UserFunction] = {}
     for step in steps:
@@ -138,7 +172,8 @@ def _assembled(
 
 def _filled(function: UserFunction, instance: Instance) -> UserFunction:
     try:
-        return replace(function, call=with_instance(function.call, instance))
+        call = with_instance(function.call, instance)
+        return replace(function, call=call, generators=generators_of(function.call))
     except InputError as error:
         raise InputError(f"{function.path}: {error}") from None
 

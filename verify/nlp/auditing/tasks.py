@@ -1,7 +1,6 @@
 """The audit's two kinds of work, a run and a step's checks, in this process or in several."""
 
 import time
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -9,14 +8,15 @@ import numpy as np
 
 from verify.errors import InputError
 from verify.nlp.auditing.checks.verdicts import checked
+from verify.nlp.auditing.evidence import Evidence
 from verify.nlp.auditing.limit import gap_to_close, judged
 from verify.nlp.auditing.numeric_model import NumericModel
 from verify.nlp.auditing.partial_result import AuditOptions
 from verify.nlp.auditing.record import Check, Run
 from verify.nlp.auditing.runner import RunLog, Runner
+from verify.nlp.auditing.starts import Start
 from verify.nlp.auditing.study import Source, Study, reopened
 from verify.nlp.exact.jet import precise
-from verify.vector import Vector
 from verify.workers.pool import Arguments, Result, Task, WorkerPool
 
 _FIRST_THRESHOLD = 4e-6  # the objective's relative change at which a trajectory is first judged
@@ -27,8 +27,6 @@ _MOST_TIGHTENING = (
     30  # the threshold falls by at most this factor, so that a trajectory is judged often
 )
 _HORIZON = 1e4  # rounds; a trajectory that would need more at its present pace has come to rest
-_FEW_ROUNDS = 2  # below the threshold before a trajectory is judged; one slow round may be chance
-_MANY_ROUNDS = 8  # below the threshold before a trajectory counts as at rest short of an optimum
 _BREAK_EVEN_SECONDS = 12.0  # each worker must import cvxpy and run the study's file
 
 
@@ -41,42 +39,42 @@ class AuditContext:
     numeric: NumericModel
 
 
-def run_from(context: AuditContext, start: Vector) -> tuple[RunLog, Run]:
+def run_from(context: AuditContext, start: Start) -> tuple[RunLog, Run]:
     """Run the method until it is at an optimum, or so slow beside its gap that it will never be.
 
-    It is judged whenever its change in a round stays below a threshold. If a gap is left,
-    the threshold is tightened and the trajectory goes on.
+    It is judged whenever its change in a round stays below a threshold. If a gap is left, the
+    threshold is tightened and the run goes on. This needs no search: `hold_against_best` then gives
+    the record its gap to one.
     """
     options, numeric = context.options, context.numeric
     runner = Runner(context.study, numeric, start)
+    log, trajectory = runner.log, runner.trajectory
     tolerance = options.tolerances.gap
     threshold = _FIRST_THRESHOLD
-    rounds = _FEW_ROUNDS
+    until_rest = False
     accepted_gap = tolerance / _FIRST_MARGIN
     while True:
         began = time.process_time()
-        trajectory = runner.advance(threshold, rounds, options.max_iterations)
-        runner.log.seconds += time.process_time() - began
-        run = judged(numeric, trajectory, seek_witnesses=False)
+        runner.advance(threshold, options.max_iterations, until_rest)
+        log.seconds += time.process_time() - began
+        run = judged(numeric, trajectory, seek_witnesses=runner.has_stopped)
         gap = gap_to_close(numeric, run)
-        if trajectory.status != "converged" or gap <= accepted_gap:
-            return runner.log, run
+        if trajectory.status != "converged" or gap <= accepted_gap or runner.has_stopped:
+            return log, run
         resting_change = max(gap, tolerance) / _HORIZON
         # The factor 2 allows for a gap that has shrunk since the threshold was set.
-        if rounds == _MANY_ROUNDS and threshold <= 2 * resting_change:
-            return runner.log, judged(numeric, trajectory)
+        if until_rest and threshold <= 2 * resting_change:
+            return log, judged(numeric, trajectory)
         threshold = max(min(resting_change, threshold / 2), threshold / _MOST_TIGHTENING)
-        rounds = _MANY_ROUNDS if threshold <= resting_change else _FEW_ROUNDS
+        until_rest = threshold <= resting_change
         accepted_gap = tolerance
 
 
-def check_step(
-    context: AuditContext, index: int, points: Sequence[Vector]
-) -> tuple[list[Check], float]:
-    """The checks of one of the distinct steps at these expansion points, and their seconds."""
+def check_step(context: AuditContext, index: int, evidence: Evidence) -> tuple[list[Check], float]:
+    """The checks of one of the distinct steps, and their seconds."""
     began = time.process_time()
     step = context.study.distinct_steps[index]
-    checks = checked(step, context.numeric, points, context.options.seed)
+    checks = checked(step, context.numeric, evidence, context.options.seed)
     return checks, time.process_time() - began
 
 

@@ -22,11 +22,17 @@ def audit_trace(so_far: PartialResult, points: Sequence[Vector]) -> None:
     trajectory = trajectory_through(numeric, points)
     so_far.runs[0] = judged(numeric, trajectory)
     so_far.checks[0] = [
-        untested(None, "touches", "It needs the steps."),
+        _needing_steps("touches"),
         _feasible(numeric, trajectory),
         _descends(numeric, trajectory),
-        untested(None, "tangent", "It needs the steps."),
+        _needing_steps("tangent"),
     ]
+
+
+def _needing_steps(name: CheckName) -> Check:
+    check = untested(None, name, "It needs the steps.")
+    check["applies"] = False
+    return check
 
 
 def _outcome(name: CheckName, count: int, example: Counterexample | None, note: str) -> Check:

@@ -35,6 +35,12 @@ class Trajectory:
             self.worst = found
         return found
 
+    def feasible_from(self, tolerance: float) -> int | None:
+        """The first iterate from which on all are feasible. None if the last one is not."""
+        broken = [k for k, each in enumerate(self.violations) if each.violation > tolerance]
+        first = broken[-1] + 1 if broken else 0
+        return first if first < len(self.iterates) else None
+
 
 def trajectory_through(numeric: NumericModel, points: Iterable[Vector]) -> Trajectory:
     trajectory = Trajectory()

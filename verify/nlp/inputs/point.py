@@ -42,17 +42,14 @@ def point_vector(
     names = Names(model, source)
     eliminated = {each.variable.name: each for each in model.eliminated}
     point = _unwrapped(names.best_reading(point), names, source)
-    integers = {variable.name for variable in model.variables if variable.is_integer}
-    entries: dict[str, complex] = {}
+    entries: dict[str, Any] = {}
     for name, entry in names.entries(point):
         if entry is None:  # as Pyomo leaves the variables that a model does not use
             continue
         if name in entries:
             raise InputError(f"{source}, {name}: is given twice. Keep one.")
-        if name in integers and isinstance(entry, bool | np.bool_):
-            entry = float(entry)
-        entries[name] = _number(entry, f"{source}, {name}")
-    given = split_entries(model, entries, source)
+        entries[name] = entry
+    given = values_of(model, entries, source)
     for name, value in given.items():
         if name in eliminated and eliminated[name].is_fixed:
             _check_fixed(value, eliminated[name].variable.initial, f"{source}, {name}")
@@ -70,6 +67,17 @@ def point_vector(
     x = np.array([given[variable.name] for variable in model.variables], dtype=float)
     unused = [name for name in given if name in eliminated and not eliminated[name].is_fixed]
     return x, [limit for name in unused for limit in outside_bounds(eliminated[name], given[name])]
+
+
+def values_of(model: Model, entries: Mapping[str, Any], source: str) -> dict[str, float]:
+    """Those of the model's own variables that `Names.entries` has found, which need not be all."""
+    integers = {variable.name for variable in model.variables if variable.is_integer}
+    numbers: dict[str, complex] = {}
+    for name, entry in entries.items():
+        if name in integers and isinstance(entry, bool | np.bool_):
+            entry = float(entry)
+        numbers[name] = _number(entry, f"{source}, {name}")
+    return split_entries(model, numbers, source)
 
 
 def _incomplete(missing: list[str], names: Names, source: str) -> InputError:

@@ -1,9 +1,10 @@
 """An `audit` result as tables and sentences, and as rows for a spreadsheet."""
 
+import json
 from collections.abc import Iterator
 
 from verify.nlp.auditing.record import AuditResult, Check, Counterexample, Run, Stall
-from verify.nlp.views.audit_conclusion import against, conclusion, why_it_stalls
+from verify.nlp.views.audit_conclusion import against, conclusion, harm_in_runs, why_it_stalls
 from verify.output.tables import MISSING, Block, Table, counted, number, percent
 from verify.verdicts import Verdict
 
@@ -19,6 +20,10 @@ _ASKS_OF_TRACE = _ASKS | {
     "feasible": "every iterate is feasible",
     "descends": "the objective never gets worse",
 }
+_ASKS_OF_UPDATE = _ASKS | {
+    "feasible": "what it returns is feasible",
+    "descends": "what it returns is no worse",
+}
 _OUTCOMES = {True: "no fault found", False: "FAILS", None: "not tested"}
 
 
@@ -30,7 +35,8 @@ def blocks(result: AuditResult) -> Iterator[Block]:
     yield from _limits_of_checks(result)
     for check in result["checks"]:
         if example := check["counterexample"]:
-            yield from _failure(check, example)
+            yield from _failure(check, example, result)
+    yield from _how_to_declare(result)
     yield _runs(result)
     yield from _doubts(result)
     if stall := result["stall"]:
@@ -48,15 +54,27 @@ def _checks(result: AuditResult) -> Table:
         [
             str(check["step"]),
             check["check"],
-            _ASKS[check["check"]],
-            _OUTCOMES[check["holds"]],
-            str(check["points"]),
+            _question(check),
+            _outcome(check),
+            str(check["points"]) if check["applies"] else MISSING,
             str(check["probes"]) if check["probes"] else MISSING,
         ]
         for check in checks
     ]
     headers = ["step", "check", "asks whether", "result", "points", "probes"]
     return Table("Checks of the steps", headers, "llllrr", rows)
+
+
+def _question(check: Check) -> str:
+    has_searched_a_set = check["probes"] or not check["points"]
+    return (_ASKS if has_searched_a_set else _ASKS_OF_UPDATE)[check["check"]]
+
+
+def _outcome(check: Check) -> str:
+    if not check["applies"]:
+        return "does not apply"
+    outcome = "not guaranteed" if check["kind"] == "guarantee" else _OUTCOMES[check["holds"]]
+    return outcome if check["claimed"] else f"{outcome} (unclaimed)"
 
 
 def _limits_of_checks(result: AuditResult) -> Iterator[str]:
@@ -67,16 +85,28 @@ def _limits_of_checks(result: AuditResult) -> Iterator[str]:
         )
         return
     if any(check["holds"] for check in result["checks"]):
-        yield "A pass is a search that found nothing at so many expansion points. It is no proof."
+        yield "A pass is a search that found nothing at so many points. It is no proof."
     for check in result["checks"]:
-        if check["holds"] is None:
+        if check["holds"] is None and check["applies"]:
             yield f"{check['step']}, {check['check']}: not tested. {check['note']}"
 
 
-def _failure(check: Check, example: Counterexample) -> Iterator[Block]:
-    who = f"{check['step']} fails" if check["step"] else "The trace fails"
-    yield f"{who} {check['check']}. {example['finding']} {check['note']}"
-    columns = {"expansion point" if check["step"] else "iterate before": example["at"]}
+def _failure(check: Check, example: Counterexample, result: AuditResult) -> Iterator[Block]:
+    step, name = check["step"], check["check"]
+    if not check["claimed"]:
+        harm = harm_in_runs([check], result)
+        yield f"{step}, {name}: not claimed. {example['finding']} {harm}".strip()
+        return
+    if check["kind"] == "guarantee":
+        lead = f"{step}, {name}: not guaranteed."
+    else:
+        lead = f"{step or 'The trace'} fails {name}."
+    yield f"{lead} {example['finding']} {check['note']}"
+    yield _counterexample(example, "expansion point" if step else "iterate before")
+
+
+def _counterexample(example: Counterexample, first_title: str) -> Table:
+    columns = {"optimum" if example.get("at_optimum") else first_title: example["at"]}
     if "direction" in example:
         columns["direction"] = example["direction"]
     elif example.get("point", example["at"]) != example["at"]:
@@ -84,13 +114,34 @@ def _failure(check: Check, example: Counterexample) -> Iterator[Block]:
     names = list(dict.fromkeys(name for values in columns.values() for name in values))
     arrays = list(dict.fromkeys(name.partition("[")[0] for name in names))
     names.sort(key=lambda name: arrays.index(name.partition("[")[0]))
+    marked = [name for name in example.get("entries", []) if name in names]
+    title = "Counterexample; * marks the entries that matter most" if marked else "Counterexample"
+    if marked and len(names) > _MOST_ROWS:
+        title = f"Counterexample: of {len(names):,} entries, those that matter most; JSON has all"
+        names, marked = marked, []
     # Every digit, so that the point can be pasted.
     rows = [
-        [name, *(number(values.get(name), "") for values in columns.values())] for name in names
+        [
+            f"{name} *" if name in marked else name,
+            *(number(values.get(name), "") for values in columns.values()),
+        ]
+        for name in names
     ]
-    yield Table("Counterexample", ["variable", *columns], "l" + "r" * len(columns), rows).shortened(
-        _MOST_ROWS
-    )
+    table = Table(title, ["variable", *columns], "l" + "r" * len(columns), rows)
+    return table.shortened(_MOST_ROWS)
+
+
+def _how_to_declare(result: AuditResult) -> Iterator[str]:
+    lacking = [check for check in result["checks"] if check["kind"] == "guarantee"]
+    if any(check["claimed"] for check in lacking):
+        unclaimed: dict[str | None, list[str]] = {}
+        for check in result["checks"]:
+            if check["kind"] == "guarantee" or not check["claimed"]:
+                unclaimed.setdefault(check["step"], []).append(check["check"])
+        yield (
+            "If the method does not claim these guarantees, say so in the study, and they are no "
+            f"fault: unclaimed = {json.dumps(unclaimed, ensure_ascii=False)}"
+        )
 
 
 def _runs(result: AuditResult) -> Table:
@@ -165,7 +216,7 @@ def _circumstances(result: AuditResult) -> str:
     )
     if result["reference"] and result["reference"]["kind"] == "best-found":
         said += " No tight global bound was proved, so a better optimum may exist."
-    if result["steps"]:
+    if any(check["probes"] for check in result["checks"]):
         said += (
             " Clarabel solved the steps in rescaled units; where a step has several solutions, "
             "your solver may take another path."
@@ -179,6 +230,7 @@ def csv_rows(result: AuditResult) -> list[dict[str, object]]:
     for check in result["checks"]:
         row: dict[str, object] = {"kind": "check"}
         row |= {key: check.get(key) for key in ("step", "check", "holds", "points", "probes")}
+        row |= {"applies": check["applies"], "claimed": check["claimed"], "failure": check["kind"]}
         example = check["counterexample"]
         row["reason"] = f"{example['finding']} {check['note']}" if example else check["note"]
         if example:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from verify.nlp.auditing.limit import has_reached
-from verify.nlp.auditing.record import AuditResult, Check, Run, Stall
+from verify.nlp.auditing.record import AuditResult, Check, Run, Stall, counts
 from verify.output.tables import counted, number, percent
 from verify.verdicts import Verdict
 
@@ -16,6 +16,14 @@ _ENDS = {
     Verdict.INFEASIBLE: "at an infeasible point",
     Verdict.INCONCLUSIVE: "at a point that could be neither confirmed nor refuted",
 }
+_GUARANTEES = {
+    "touches": "to admit the point itself",
+    "feasible": "feasible iterates",
+    "descends": "a monotone objective",
+    "tangent": "agreement with the model to first order",
+}
+_USEFUL_BOUND = 0.5  # a larger proved gap tells a reader nothing of the method
+_HARMS = {"feasible": "left the feasible set", "descends": "made the objective worse"}
 
 
 def listed(items: Sequence[str], most: int = 6) -> str:
@@ -25,23 +33,37 @@ def listed(items: Sequence[str], most: int = 6) -> str:
 
 
 def conclusion(result: AuditResult) -> str:
-    sentences = [*_headline(result), _ends(result), *_worsening(result), *_spread(result)]
+    """Slips first, then guarantees that are not given, and then where the runs end."""
+    sentences = [
+        *_headline(result),
+        *_guarantees(result),
+        _ends(result),
+        *_way_in(result),
+        *_worsening(result),
+        *_spread(result),
+        *_proved_gap(result),
+    ]
     return " ".join(sentences)
 
 
 def _headline(result: AuditResult) -> Iterator[str]:
     checks = result["checks"]
-    failed = [check for check in checks if check["holds"] is False]
+    claimed = list(filter(counts, checks))
+    slips = [check for check in claimed if check["kind"] == "slip"]
+    untested = [f"{c['check']} for {c['step']}" for c in claimed if c["holds"] is None]
     if result.get("interrupted"):
         yield "Interrupted: this is what had finished."
     elif not result["steps"]:
         yield _of_trace({check["check"]: check for check in checks})
-    elif failed:
-        yield f"The method is not sound: {'; '.join(_faults(failed))}."
-    elif untested := [f"{c['check']} for {c['step']}" for c in checks if c["holds"] is None]:
+    elif slips:
+        yield f"The method has a slip: {'; '.join(_faults(slips))}."
+    elif untested:
         yield f"The audit is incomplete: {listed(untested)} could not be tested."
     elif not checks:
         yield "The audit is incomplete: no step was checked."
+    elif any(check["holds"] is False for check in claimed):
+        if all(check["applies"] for check in checks):  # a plain update has no slopes to compare
+            yield "No slip was found."
     elif result["passed"]:
         yield "The method passes: no fault was found in its steps."
     elif result["stall"]:
@@ -50,11 +72,50 @@ def _headline(result: AuditResult) -> Iterator[str]:
         yield "No fault was found in the steps, but not every run is shown to reach an optimum."
 
 
+def _by_step(checks: Sequence[Check]) -> dict[str | None, list[Check]]:
+    steps = dict.fromkeys(check["step"] for check in checks)
+    return {step: [check for check in checks if check["step"] == step] for step in steps}
+
+
 def _faults(failed: list[Check]) -> Iterator[str]:
-    for step in dict.fromkeys(check["step"] for check in failed):
-        names = [check["check"] for check in failed if check["step"] == step]
-        noun = "checks" if len(names) > 1 else "check"
-        yield f"{step} fails the {noun} {listed(names)}"
+    for step, checks in _by_step(failed).items():
+        noun = "checks" if len(checks) > 1 else "check"
+        yield f"{step} fails the {noun} {listed([check['check'] for check in checks])}"
+
+
+def _guarantees(result: AuditResult) -> Iterator[str]:
+    lacking = [check for check in result["checks"] if check["kind"] == "guarantee"]
+    for step, checks in _by_step([check for check in lacking if check["claimed"]]).items():
+        guarantees = listed([_GUARANTEES[check["check"]] for check in checks])
+        said = f"The step {step} does not guarantee {guarantees}"
+        examples = [check["counterexample"] for check in checks]
+        if any(example and example.get("at_optimum") for example in examples):
+            said += ", and does not rest at a confirmed optimum"
+        yield f"{said}; that may be by design."
+        if harm := harm_in_runs(checks, result):
+            yield harm
+    for step, checks in _by_step([check for check in lacking if not check["claimed"]]).items():
+        yield f"As declared, {step} does not claim {listed([c['check'] for c in checks])}."
+
+
+def harm_in_runs(checks: Sequence[Check], result: AuditResult) -> str:
+    """Of guarantees that one step does not give."""
+    total = counted(len(result["runs"]), "run")
+    harmed = {check["check"]: check["harmed_runs"] for check in checks if check["check"] in _HARMS}
+    harms = [f"{_HARMS[name]} in {runs} of {total}" for name, runs in harmed.items() if runs]
+    if harms:
+        return f"It {listed(harms)}."
+    if harmed and not any(run["worsening"] for run in result["runs"]):
+        return "That did no harm in any run."
+    return ""
+
+
+def _way_in(result: AuditResult) -> Iterator[str]:
+    """When the runs became feasible, if they were not all along."""
+    late = [run["feasible_from"] for run in result["runs"] if run["feasible_from"]]
+    if late and result["steps"]:
+        when = str(min(late)) if min(late) == max(late) else f"{min(late)} to {max(late)}"
+        yield f"{counted(len(late), 'run')} became feasible for good in iteration {when}."
 
 
 def _of_trace(checks: dict[str, Check]) -> str:
@@ -82,6 +143,8 @@ def _ends(result: AuditResult) -> str:
         said += f" {counted(broken, 'run')} broke off."
     if slow := sum(run["status"] == "cut-off" and not has_reached(run) for run in runs):
         said += f" {counted(slow, 'run')} had not converged; raise --max-iterations."
+    if restless := sum(run["status"] == "wandering" and not has_reached(run) for run in runs):
+        said += f" {counted(restless, 'run')} did not settle."
     return said
 
 
@@ -126,6 +189,17 @@ def _spread(result: AuditResult) -> Iterator[str]:
         )
 
 
+def _proved_gap(result: AuditResult) -> Iterator[str]:
+    """A bound that is not tight still limits what any method could gain."""
+    gaps = [run["proved_gap"] for run in result["runs"] if run["proved_gap"] is not None]
+    reference = result["reference"]
+    if gaps and min(gaps) < _USEFUL_BOUND and reference and reference["kind"] == "best-found":
+        yield (
+            f"The proved bound is {result['proof']['bound']:.9g}, so the best run is within "
+            f"{percent(min(gaps))} of the global optimum."
+        )
+
+
 def _has_settled(run: Run) -> bool:
     return run["status"] == "converged" or has_reached(run)
 
@@ -142,6 +216,11 @@ def why_it_stalls(stall: Stall, result: AuditResult) -> str:
             f"The joint move below {gain}. Put its variables into one step."
         )
     uncoupled = "no constraint couples the steps, so " if len(set(result["steps"])) > 1 else ""
+    if not all(check["applies"] for check in result["checks"]):
+        return (
+            f"Why it stalls: {uncoupled}an update may rest at points that are not stationary for "
+            f"the model, or the limit may be a saddle or a kink. The move below {gain}."
+        )
     return (
         f"Why it stalls: {uncoupled}the limit may be a saddle, or a kink of the objective that no "
         "step can leave alone, or the steps have become too short to measure. "

@@ -7,7 +7,8 @@ import pytest
 
 from verify.errors import InputError
 from verify.nlp.auditing.indexing import Indexing
-from verify.nlp.auditing.step.built import BuiltStep, StepFailed
+from verify.nlp.auditing.step.built import BuiltStep
+from verify.nlp.auditing.step.call import StepCall, StepFailed, StepInput
 from verify.nlp.auditing.step.solution import solution
 from verify.nlp.auditing.study import opened
 
@@ -106,7 +107,8 @@ def built(term):
         return cp.Problem(cp.Minimize(cost), limits)
 
     with opened(m, [step]) as study:
-        return BuiltStep(study.steps[0], Indexing(study.model), np.array([0.7, 1.2]))
+        given = StepInput(np.array([0.7, 1.2]), {})
+        return BuiltStep(StepCall(study.steps[0], Indexing(study.model), given))
 
 
 def optimum(step):

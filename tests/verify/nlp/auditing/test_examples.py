@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from verify.nlp.auditing import method
+from verify.nlp.auditing import evidence
 
 EXAMPLES = Path(__file__).parents[4] / "examples"
 QUICK = "--runs", 1, "--starts", 2, "--time-limit", 0.1, "--jobs", 1
@@ -15,7 +15,7 @@ QUICK = "--runs", 1, "--starts", 2, "--time-limit", 0.1, "--jobs", 1
 
 @pytest.fixture
 def audited(cli, monkeypatch):
-    monkeypatch.setattr(method, "_POINTS", (4, 4))  # the zoo tests the search at its full size
+    monkeypatch.setattr(evidence, "_POINTS", (4, 4))  # the zoo tests the search at its full size
 
     def run(study, *more):
         status, out, _ = cli("audit", EXAMPLES / study, *QUICK, *more, "--format", "json")

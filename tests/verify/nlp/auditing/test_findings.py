@@ -6,14 +6,14 @@ import pyomo.environ as pyo
 import pytest
 
 from verify.nlp import audit
-from verify.nlp.auditing import method
+from verify.nlp.auditing import evidence
 from verify.nlp.auditing.step.conic import with_rows
 from verify.nlp.views.audit_conclusion import conclusion
 
 
 @pytest.fixture(autouse=True)
 def few_points(monkeypatch):
-    monkeypatch.setattr(method, "_POINTS", (4, 4))
+    monkeypatch.setattr(evidence, "_POINTS", (4, 4))
 
 
 def audited(model, step, **options):

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from verify.nlp.auditing.checks.counterexamples import LEAST_FAULT, moved_fixed, worse_point
 from verify.nlp.auditing.checks.subproblem import Subproblem
 from verify.nlp.auditing.record import Counterexample
 from verify.nlp.auditing.step.coordinates import TINY
 from verify.vector import Vector
 
-_LEAST_FAULT = 10  # times the tolerance, so that no fault hangs on the tolerance itself
 _AMPLIFICATION = 1e4  # what a residual in the step might grow to in the model
 _RADII = (0.1, 1.0, 5.0, 100.0)  # of the boxes, in scales: a bound may fail close by or far out
 _CURVED_ROWS, _FLAT_ROWS = 3, 2  # drawn at one expansion point, besides those assigned to it
@@ -28,7 +28,7 @@ def feasible(subproblem: Subproblem, generator: np.random.Generator) -> Countere
     numeric = subproblem.numeric
     if moved := subproblem.moved_fixed_entry():
         return _fixed_entry_moved(subproblem, *moved)
-    least = _LEAST_FAULT * numeric.solver.tolerance
+    least = LEAST_FAULT * numeric.solver.tolerance
     for z in _feasible_candidates(subproblem, generator):
         if _worst_row(subproblem, z)[1] <= least:
             continue
@@ -47,7 +47,7 @@ def _infeasible_point(subproblem: Subproblem, z: Vector, row: int) -> Counterexa
     violation, worst = numeric.violation(x)
     excess = numeric.scaled_residuals(x, subproblem.scales)
     is_worst = (np.array(numeric.names) == worst) & (
-        excess > _LEAST_FAULT * numeric.solver.tolerance
+        excess > LEAST_FAULT * numeric.solver.tolerance
     )
     if is_worst.any():
         row = int(is_worst.argmax())
@@ -139,16 +139,11 @@ def _climb(
 
 
 def _fixed_entry_moved(subproblem: Subproblem, entry: int, z: Vector) -> Counterexample:
-    built, indexing = subproblem.built, subproblem.numeric.indexing
-    name = indexing.names[built.places[entry]]
-    value = float(built.mapped(z)[entry])
-    return {
-        "at": indexing.named(subproblem.x),
-        "point": indexing.named(subproblem.point(z)) | {name: value},
-        "finding": f"The step's solution moves {name} to {value:.6g}, which the model fixes at "
-        f"{built.full_x[built.places[entry]]:.6g}.",
-        "constraint": name,
-    }
+    built = subproblem.built
+    place = built.places[entry]
+    after = built.indexing.full(subproblem.point(z))
+    after[place] = built.mapped(z)[entry]
+    return moved_fixed(subproblem.numeric, built.full_x, after, place)
 
 
 def descends(subproblem: Subproblem, generator: np.random.Generator) -> Counterexample | None:
@@ -156,7 +151,7 @@ def descends(subproblem: Subproblem, generator: np.random.Generator) -> Countere
     level = subproblem.require_level() - _LEVEL_MARGIN
     cost = numeric.cost(subproblem.x)
     least_size = max(numeric.cost_scale(subproblem.x, scales), _LEAST_SIZE * abs(cost), TINY)
-    least = _LEAST_FAULT * numeric.solver.tolerance
+    least = LEAST_FAULT * numeric.solver.tolerance
 
     def rise(z: Vector) -> float:
         x = subproblem.point(z)
@@ -171,22 +166,9 @@ def descends(subproblem: Subproblem, generator: np.random.Generator) -> Countere
         for inner, residual in subproblem.inward(z, level):
             is_clear = rise(inner) > least + _AMPLIFICATION * residual
             if is_clear and numeric.is_feasible(subproblem.point(inner)):
-                return _worse_point(subproblem, subproblem.point(inner))
+                lead = "The step rates a point as no worse, at which"
+                return worse_point(numeric, subproblem.x, subproblem.point(inner), lead)
     return None
-
-
-def _worse_point(subproblem: Subproblem, x: Vector) -> Counterexample:
-    numeric = subproblem.numeric
-    before = numeric.sense * numeric.cost(subproblem.x)
-    after = numeric.sense * numeric.cost(x)
-    return {
-        "at": numeric.indexing.named(subproblem.x),
-        "point": numeric.indexing.named(x),
-        "finding": "The step rates a point as no worse, at which the objective "
-        f"{'rises' if numeric.sense > 0 else 'falls'} from {before:.7g} to {after:.7g}.",
-        "objective": after,
-        "objective_at": before,
-    }
 
 
 def _descent_candidates(

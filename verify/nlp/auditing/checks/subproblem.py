@@ -10,14 +10,15 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from verify.nlp.auditing.indexing import Places
 from verify.nlp.auditing.numeric_model import NumericModel
-from verify.nlp.auditing.step.built import BuiltStep, StepFailed
+from verify.nlp.auditing.step.built import BuiltStep
+from verify.nlp.auditing.step.call import StepCall, StepFailed
 from verify.nlp.auditing.step.conic import ACCURATE, Answer, Cones, Conic, with_rows
 from verify.nlp.auditing.step.differences import CENTRAL_STEP, slopes
 from verify.nlp.auditing.step.scaling import scaling_of
-from verify.nlp.auditing.study import UserFunction
 from verify.vector import Mask, Vector
 
 # Every form has a last column t. `fit` relaxes the step by it, `centre` tightens the step,
@@ -28,6 +29,7 @@ _TRUSTED_ERROR = 3 * ACCURATE  # Clarabel's own estimate, a little above that of
 _USEFUL_ERROR = 1e-4  # a solve that got stuck so close still gives a point worth evaluating
 _NO_LEVEL = 1e30  # Clarabel drops such a row
 _PENALTY = 1e3  # on relaxing the step; it is exact, as scaled multipliers are near 1
+_RELAXATION_NOISE = 1e-9  # ten times the accuracy that is asked of Clarabel
 _MOST_ROWS = 16  # at one point, which bounds the cost for a large model
 _MOST_MISMATCH = 1e-9  # a change of variables that was inverted leaves less
 _RANK_TOLERANCE = 1e-9  # above the error of central differences
@@ -50,16 +52,18 @@ class Fit(NamedTuple):
 
 
 class Subproblem:
-    def __init__(
-        self, step: UserFunction, numeric: NumericModel, x: Vector, place: int = 0, count: int = 1
-    ) -> None:
-        """The expansion point x has its `place` among `count` of them."""
-        self.place, self._count = place, count
+    def __init__(self, call: StepCall, numeric: NumericModel) -> None:
+        self.place, self.count = 0, 1  # of the expansion point, among all of them
         self.numeric = numeric
-        self.x = x
+        self.x = x = call.given.full_x[: numeric.indexing.free]
         self.scales = numeric.scales(x)
         self.solves = self.answers = 0
-        self.built = built = BuiltStep(step, numeric.indexing, numeric.indexing.full(x))
+        self.orbit: Vector | None = None  # moves that count for nothing, as orthonormal columns
+        if call.problem is None:
+            raise StepFailed("it returns no problem")
+        self.built = built = BuiltStep(call)
+        if not built.places.size:
+            raise StepFailed("its problem has none of the model's variables")
         self._sizes = numeric.full_scales(built.full_x)
         self.scaling = scaling_of(built, self._sizes)
         if self.scaling.mismatch > _MOST_MISMATCH and not built.is_affine:
@@ -154,7 +158,7 @@ class Subproblem:
     def assigned(self, rows: Places) -> Places:
         """This point's part of the rows. Over all the points, each row gets its turn."""
         shuffled = np.random.default_rng(0).permutation(rows)
-        return shuffled[self.place :: self._count][:_MOST_ROWS]
+        return shuffled[self.place :: self.count][:_MOST_ROWS]
 
     def point(self, z: Vector) -> Vector:
         return self.numeric.inside_bounds(self.built.moved(z)[: len(self.x)], self.scales)
@@ -168,6 +172,15 @@ class Subproblem:
         """Of a function of the model's variables, by the entries of a move."""
         return (gradient * self.scales)[..., self.columns]
 
+    def names_in(self, entry: int) -> list[str]:
+        """The model's variables on which an entry of the step's conditions depends, most first."""
+        built, z = self.built, self.here.z
+        steps = CENTRAL_STEP * self.scaling.scales
+        own = slopes(lambda z: built.excesses(z)[[entry]], z, steps, self._own)[0]
+        weights = abs(self._jacobian[:, self._own]) @ abs(own * self.scaling.scales[self._own])
+        order = np.argsort(-weights, kind="stable")
+        return [built.indexing.names[built.places[k]] for k in order if weights[k] > 0]
+
     def residuals(self, z: Vector) -> Vector:
         return self.built.residuals(z, self.scaling.scales)
 
@@ -180,6 +193,8 @@ class Subproblem:
         if kind == "fit":
             elastic, b = conic.elastic()
             return with_rows([elastic], equal=np.vstack([fixed, moves]), below=-t), b
+        if kind == "nearest":
+            moves = self._across_orbit(moves)
         box = np.vstack([moves, -moves])
         if kind == "nearest":
             box = box - t
@@ -188,6 +203,9 @@ class Subproblem:
         rating = np.r_[conic.rating, tightening]
         cones = with_rows([conic.widened(-tightening)], equal, below=np.vstack([box, rating]))
         return cones, np.r_[conic.b, np.zeros(len(equal))]
+
+    def _across_orbit(self, moves: Vector) -> Vector:
+        return moves if self.orbit is None else moves - self.orbit @ (self.orbit.T @ moves)
 
     def _solve(self, kind: Form, cost: Vector, t_cost: float, *limits: Vector | float) -> Answer:
         if kind not in self._forms:
@@ -210,9 +228,31 @@ class Subproblem:
             answer = self._solve("fit", self.conic.rating, _PENALTY, *limits)
         else:
             answer = self._solve("fit", np.zeros(self.conic.width), 1.0, *limits)
+        return self._fit_of(answer)
+
+    def fit_along(self, move: Vector, directions: Vector, radius: float) -> Fit:
+        """As `fit`, but the move may change by `radius` along each of the orthonormal columns."""
+        moves = self._padded_rows(self._is_free, more_columns=1)
+        fixed = self._padded_rows(self._is_fixed, more_columns=1)
+        across = linalg.null_space(directions.T).T
+        along = np.vstack([directions.T, -directions.T])
+        t = np.eye(1, self.conic.width + 1, self.conic.width)
+        elastic, b = self.conic.elastic()
+        cones = with_rows(
+            [elastic], np.vstack([fixed, across @ moves]), np.vstack([along @ moves, -t])
+        )
+        limits = np.r_[b, np.zeros(len(fixed)), across @ move, along @ move + radius, 0]
+        return self._fit_of(cones.solve(np.r_[self.conic.rating, _PENALTY], limits))
+
+    def _fit_of(self, answer: Answer) -> Fit:
         if not answer.has_point:
-            return Fit(centre, np.inf, is_accurate=False)
+            return Fit(self.scaling.centre, np.inf, is_accurate=False)
         return Fit(self.conic.z(answer), float(answer.v[-1]), answer.error <= _TRUSTED_ERROR)
+
+    def merit(self, fit: Fit) -> float:
+        """What `fit` minimises: the rating, and the penalty on a relaxation that is no noise."""
+        merit = self.level_of(fit.z) + _PENALTY * max(fit.relaxation - _RELAXATION_NOISE, 0)
+        return merit if np.isfinite(merit) else np.inf
 
     def best(self, radius: float) -> Vector | None:
         """The step's own solution, within a box."""
@@ -245,6 +285,7 @@ class Subproblem:
     def distance(self, move: Vector, level: float | None) -> float | None:
         """From a move to the nearest that the step allows and rates no worse than `level`."""
         limit = _NO_LEVEL if level is None else level
+        move = self._across_orbit(move)
         answer = self._solve("nearest", np.zeros(self.conic.width), 1, move, -move, limit)
         return float(answer.v[-1]) if answer.has_point and answer.error <= _TRUSTED_ERROR else None
 

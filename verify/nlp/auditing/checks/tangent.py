@@ -38,23 +38,33 @@ _BINDING = 1e-7  # the slack of a step's constraint that a solve has made tight
 _LEVEL_SLOPE = 1e-4  # of the rating's unit; a smaller slope is called level in a finding
 
 
-def tangent(subproblem: Subproblem, generator: np.random.Generator) -> Counterexample | None:
+def tangent(
+    subproblem: Subproblem, generator: np.random.Generator, seeks_relaxation: bool
+) -> Counterexample | None:
+    """A wrong slope is sought first. It tilts a limit, and so refuses some moves that it should
+    allow, while a relaxation only allows more."""
     subproblem.require_admitted()
     cone = _Cone(subproblem)
     faces = generator.permutation(np.flatnonzero(cone.is_binding))
-    faces = faces[np.argsort(cone.is_flat[faces], kind="stable")][:_ROWS]
+    limits = faces = faces[np.argsort(cone.is_flat[faces], kind="stable")][:_ROWS]
     if cone.has_cost:
         faces = np.r_[cone.cost_face, faces]
-    for face in faces:
+        if _persists(partial(_slope_allowed, subproblem, cone, cone.cost_face)):
+            return _wrongly_allowed(subproblem, cone, cone.cost_face)
+    for move in cone.edges(faces[: _FACES + 1], generator):
+        is_refused = _persists(partial(_slope_refused, subproblem, cone, move))
+        if is_refused and cone.holds_by_values(move):
+            return _wrongly_refused(subproblem, cone, move)
+    for face in limits if seeks_relaxation else ():
         if _persists(partial(_slope_allowed, subproblem, cone, face)):
             return _wrongly_allowed(subproblem, cone, face)
-    for move in cone.edges(faces[: _FACES + 1], generator):
-        if _persists(partial(_slope_refused, subproblem, cone, move)) and cone.holds_by_values(
-            move
-        ):
-            return _wrongly_refused(subproblem, cone, move)
     subproblem.require_level()  # without it, the objective was not compared
     return None
+
+
+def is_relaxation(example: Counterexample) -> bool:
+    """Whether it shows only that the step lets a direction through which breaks a constraint."""
+    return "direction" in example and "constraint" in example and "step_constraint" not in example
 
 
 def _persists(slope_over: Callable[[float], float]) -> bool:
@@ -186,7 +196,10 @@ def _wrongly_refused(subproblem: Subproblem, cone: _Cone, move: Vector) -> Count
     numeric, built = subproblem.numeric, subproblem.built
     x = subproblem.along(_MIDDLE * move)
     slopes = (cone.values(x) - cone.here) / _MIDDLE
-    fit = subproblem.fit(_MIDDLE * move)
+    if subproblem.orbit is None:
+        fit = subproblem.fit(_MIDDLE * move)
+    else:
+        fit = subproblem.fit_along(_MIDDLE * move, subproblem.orbit, radius=1)
     if fit.relaxation <= ACCURATE or not len(built.owners):
         return _about_objective(subproblem, x, fit.z, float(slopes[-1]), "improves")
     entry = int(subproblem.residuals(fit.z).argmax())

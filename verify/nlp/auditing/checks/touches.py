@@ -7,10 +7,12 @@ from itertools import islice
 import numpy as np
 
 from verify.errors import InputError
+from verify.nlp.auditing.checks.counterexamples import MOST_MARKED
+from verify.nlp.auditing.checks.orbit import subproblem_at
 from verify.nlp.auditing.checks.subproblem import Subproblem
 from verify.nlp.auditing.points import is_off_bounds, off_bounds, restored
 from verify.nlp.auditing.record import Counterexample
-from verify.nlp.auditing.step.built import StepFailed
+from verify.nlp.auditing.step.call import StepFailed
 from verify.vector import Vector
 
 _LEAST_CUT = 1e-5  # far above a solver's error, and above a margin such as x ≤ 1 − 1e-6
@@ -26,10 +28,14 @@ def touches(subproblem: Subproblem, generator: np.random.Generator) -> Counterex
         return found
     if subproblem.place % 2:  # each point beyond costs another call of the step
         return None
+    if subproblem.built.call.state_read:  # the state need not suit another point
+        return None
     count = 1 if subproblem.has_auxiliaries else _POINTS_BEYOND
     for x in islice(_just_beyond(subproblem, generator), count):
         with suppress(StepFailed, InputError):
-            if found := _cut_off(Subproblem(subproblem.built.step, subproblem.numeric, x)):
+            turns = subproblem.orbit is not None
+            beyond = subproblem_at(subproblem.built.call.at(x), subproblem.numeric, turns)
+            if found := _cut_off(beyond):
                 return found
     return None
 
@@ -87,8 +93,9 @@ def _cut_off(subproblem: Subproblem) -> Counterexample | None:
         "at": at,
         "point": at,
         "finding": f"The point is feasible for the model, but in the step {name} cuts it off, "
-        f"by {size:.2g} (relative).",
+        f"with a scaled residual of {size:.2g}.",
         "constraint": name,
         "step_constraint": name,
         "violation": size,
+        "entries": subproblem.names_in(int(residuals.argmax()))[:MOST_MARKED],
     }

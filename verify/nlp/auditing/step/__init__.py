@@ -1,5 +1,6 @@
-"""A user's cvxpy step, from the function that builds it to the matrices that Clarabel solves.
+"""A user's step, from the call of its function to the next point.
 
-Four files rely on cvxpy's internals, and need a look when its version changes: `expressions`,
-`coordinates` and `rescale` walk, evaluate and copy its trees, and `conic` reads its compiled data.
+Five files rely on cvxpy's internals, and need a look when its version changes: `expressions`,
+`coordinates` and `rescale` walk, evaluate and copy its trees, `conic` reads its compiled data,
+and `stepper` leaves a solution in a problem.
 """

@@ -1,20 +1,20 @@
 """Call a user's step at one point, and make sure of what it returns."""
 
 import warnings
-from collections.abc import Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
 from verify.errors import InputError
 from verify.files.text import quoted
-from verify.nlp.auditing.indexing import ABSENT, Indexing, Places
+from verify.nlp.auditing.indexing import ABSENT, Places, flattened
 from verify.nlp.auditing.step import expressions
+from verify.nlp.auditing.step.call import State, StepCall, StepFailed
 from verify.nlp.auditing.step.coordinates import TINY, Coordinates, Memo, is_equality
 from verify.nlp.auditing.step.differences import samples_around, spread
 from verify.nlp.auditing.step.source_line import line_of_constraint
-from verify.nlp.auditing.study import UserFunction
 from verify.nlp.inputs.cvxpy.constants import loses_real_part
 from verify.nlp.inputs.names import closest
 from verify.vector import Mask, Vector
@@ -23,22 +23,31 @@ _UNSUPPORTED = ("boolean", "integer", "diag", "sparsity", "imag")
 _MOST_NAMES = 8  # in a message, which should fit a few lines
 
 
-class StepFailed(Exception):
-    """The step is well written, but has no solution at this point."""
+class Part(NamedTuple):
+    """An expression of the step, and the entries of `full_x` that it stands for."""
+
+    expression: cp.Expression
+    places: Places  # flattened, as the values are
+    is_complex: bool  # whether the model's variable is
 
 
 class BuiltStep:
     """The step's convex problem at `full_x`. `mapped(z)` gives its entries at `places`."""
 
-    def __init__(self, step: UserFunction, indexing: Indexing, full_x: Vector) -> None:
-        self.step, self.indexing, self.full_x = step, indexing, full_x
-        self.problem, given = self._called()
+    def __init__(self, call: StepCall) -> None:
+        assert call.problem is not None
+        self.call = call
+        self.step = call.step
+        self.indexing = call.indexing
+        self.full_x = call.given.full_x
+        self.problem = call.problem
         variables = self.problem.variables()
         self._require_convex(variables)
         self.coordinates = Coordinates(variables)
-        self.parts = [self._part(*pair) for pair in self._meanings(variables, given).items()]
-        self.places = np.concatenate([places[places != ABSENT] for _, places in self.parts])
-        self.is_affine = all(expression.is_affine() for expression, _ in self.parts)
+        self.parts = [self._part(*pair) for pair in self._meanings(variables).items()]
+        places = np.concatenate([np.zeros(0, int), *(part.places for part in self.parts)])
+        self.places = places[places != ABSENT]
+        self.is_affine = all(part.expression.is_affine() for part in self.parts)
         self.constraints = list(self.problem.constraints)  # all that a solver is given
         self._unlisted: list[tuple[str, int | None]] = []  # a name, and the listed one it is in
         for variable in variables:
@@ -63,20 +72,6 @@ class BuiltStep:
     def loses_real_parts(self) -> bool:
         """Whether cvxpy, left to itself, would solve another problem than the one written."""
         return any(map(loses_real_part, self.problem.constants()))
-
-    def _called(self) -> tuple[cp.Problem, Mapping[str, object]]:
-        with self.step.blaming(), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they would come once for each iterate
-            result = self.step.call(self.indexing.point(self.full_x))
-        match result:
-            case cp.Problem():
-                return result, {}
-            case [cp.Problem() as problem, Mapping() as given]:
-                return problem, given
-        raise InputError(
-            f"{self.step.where}: returns {type(result).__name__}. Return a cvxpy Problem, "
-            'unsolved, or `problem, {"name": expression}`.'
-        )
 
     def _require_convex(self, variables: list[cp.Variable]) -> None:
         where = self.step.where
@@ -106,10 +101,10 @@ class BuiltStep:
             mend = 'Write a geometric program in logarithms: `return problem, {"x": cp.exp(y)}`.'
         raise InputError(f"{where}: {what} is not convex by cvxpy's rules (DCP). {mend}")
 
-    def _meanings(
-        self, variables: list[cp.Variable], given: Mapping[str, object]
-    ) -> dict[str, object]:
+    def _meanings(self, variables: list[cp.Variable]) -> dict[str, object]:
         where, known = self.step.where, self.indexing.places
+        state = self.call.given.state
+        given = {name: value for name, value in self.call.values.items() if name not in state}
         named = [v for v in variables if v.name() in known and v.name() not in given]
         meanings: dict[str, object] = {variable.name(): variable for variable in named}
         if len(meanings) < len(named):
@@ -119,10 +114,11 @@ class BuiltStep:
             if name not in known:
                 guess = closest(str(name), self.indexing.wholes, cutoff=0)
                 raise InputError(
-                    f"{where}: the model has no variable {quoted(name)}. Did you mean {guess}?"
+                    f"{where}: the model has no variable {quoted(name)}. Did you mean {guess}? "
+                    "If it is the run's own state, let start give its first value."
                 )
         meanings |= given
-        if not meanings:
+        if not meanings and self.call.after is None:
             names = ", ".join(variable.name() for variable in variables[:_MOST_NAMES]) or "none"
             raise InputError(
                 f"{where}: none of its variables ({names}) is named as in the model "
@@ -131,28 +127,53 @@ class BuiltStep:
             )
         return meanings
 
-    def _part(self, name: str, meaning: object) -> tuple[cp.Expression, Places]:
+    def _part(self, name: str, meaning: object) -> Part:
         where = f"{self.step.where}: {name}"
-        places = self.indexing.places[name]
+        expression = self._expression(meaning, where)
+        is_complex = self.indexing.is_complex(name)
+        if expression.is_complex() and not is_complex:
+            raise InputError(
+                f"{where} is complex, and in the model real. Give its parts, with cp.real and "
+                "cp.imag."
+            )
+        if not self.indexing.has_shape(name, expression.shape):
+            raise InputError(
+                f"{where} has the shape {expression.shape}, and in the model "
+                f"{self.indexing.shape(name)}. Give it that shape, with its fixed entries."
+            )
+        return Part(expression, self.indexing.places[name].ravel(), is_complex)
+
+    def _expression(self, meaning: object, where: str) -> cp.Expression:
         try:
             expression = cp.hstack(meaning) if isinstance(meaning, list | tuple) else meaning
             expression = cp.Expression.cast_to_const(expression)
         except (TypeError, ValueError):
-            raise InputError(f"{where} is no cvxpy expression. Give one.") from None
+            raise InputError(
+                f"{where} is no cvxpy expression. Give one, or return `problem, after`."
+            ) from None
         if any(each.id not in self.coordinates.slots for each in expression.variables()):
             raise InputError(f"{where} uses a variable that is not in the problem. Leave it out.")
-        if expression.is_complex():
-            raise InputError(f"{where} is complex. Give its parts, with cp.real and cp.imag.")
-        if [n for n in expression.shape if n != 1] != [n for n in places.shape if n != 1]:
-            raise InputError(
-                f"{where} has the shape {expression.shape}, and in the model {places.shape}. "
-                "Give it that shape, with its fixed entries."
-            )
-        return expression, places.ravel()
+        return expression
+
+    def part_values(self, part: Part, z: Vector) -> Vector:
+        """Of the entries that the model has."""
+        value = self.coordinates.value(part.expression, z, {})
+        return flattened(value, part.is_complex)[part.places != ABSENT]
 
     def mapped(self, z: Vector) -> Vector:
-        value = self.coordinates.value
-        return np.concatenate([value(e, z, {}).ravel()[p != ABSENT] for e, p in self.parts])
+        return np.concatenate([[], *(self.part_values(part, z) for part in self.parts)])
+
+    def state_at(self, z: Vector) -> State:
+        """The run's own state, with the new values that the step has listed beside its problem."""
+        state = dict(self.call.given.state)
+        for name in state.keys() & self.call.values.keys():
+            value = self.call.values[name]
+            if isinstance(value, cp.Expression):
+                expression = self._expression(value, f"{self.step.where}: {name}")
+                # A new evaluator, since ours would keep constants of an expression that goes away.
+                value = Coordinates(self.coordinates.variables).value(expression, z, {})[()]
+            state[name] = value
+        return state
 
     def moved(self, z: Vector) -> Vector:
         """The full point that z stands for. Fixed entries stay as the model has them."""
@@ -202,5 +223,5 @@ class BuiltStep:
         return f"entry {entry - entries[0]} of {self.described(place)}"
 
     def described(self, place: int) -> str:
-        line = line_of_constraint(lambda: self._called()[0], place, self.step.origin)
+        line = line_of_constraint(lambda: self.call.again().problem, place, self.step.origin)
         return f"constraints[{place}] (line {line})" if line else f"constraints[{place}]"

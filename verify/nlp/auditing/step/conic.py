@@ -16,7 +16,8 @@ from scipy import sparse
 
 from verify.errors import InputError
 from verify.nlp.auditing.indexing import Places
-from verify.nlp.auditing.step.built import BuiltStep, StepFailed
+from verify.nlp.auditing.step.built import BuiltStep
+from verify.nlp.auditing.step.call import StepFailed
 from verify.nlp.auditing.step.rescale import Rescaled
 from verify.nlp.auditing.step.scaling import Scaling
 from verify.vector import Mask, Vector

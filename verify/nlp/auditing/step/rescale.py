@@ -18,7 +18,8 @@ from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.transforms.indicator import indicator
 
 from verify.nlp.auditing.indexing import Places
-from verify.nlp.auditing.step.built import BuiltStep, StepFailed
+from verify.nlp.auditing.step.built import BuiltStep
+from verify.nlp.auditing.step.call import StepFailed
 from verify.nlp.auditing.step.coordinates import Memo
 from verify.nlp.auditing.step.differences import samples_around, spread
 from verify.nlp.auditing.step.scaling import Scaling

@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from verify.nlp.auditing.indexing import ABSENT, Places
-from verify.nlp.auditing.step.built import BuiltStep
+from verify.nlp.auditing.step.built import BuiltStep, Part
 from verify.nlp.auditing.step.differences import Function, spread_of
 from verify.nlp.auditing.step.roots import gauss_newton, rough_root
 from verify.vector import Mask, Vector
@@ -62,17 +62,18 @@ def scaling_of(built: BuiltStep, sizes: Vector, earlier: Scaling | None = None) 
 def _match_each_part(built: BuiltStep, sizes: Vector, z: Vector, scales: Vector) -> Mask:
     """Set the variables behind each of the model's, in place. Returns which those are."""
     is_known = np.zeros(len(z), bool)
-    for expression, places in built.parts:
+    for part in built.parts:
+        expression = part.expression
         own = built.coordinates.places(expression)
-        exists = places != ABSENT
-        target = built.full_x[places[exists]]
-        size = sizes[places[exists]]
-        if isinstance(expression, cp.Variable) and len(own) == len(places):
-            own = own[exists]
+        exists = part.places != ABSENT
+        target = built.full_x[part.places[exists]]
+        size = sizes[part.places[exists]]
+        if (slots := _slots_of(built, part)) is not None:
+            own = slots[exists]
             z[own] = target
             scales[own] = size
         elif len(own):
-            function = partial(_part_mismatches, built, expression, exists, target, size)
+            function = partial(_part_mismatches, built, part, target, size)
             if not expression.is_affine() and not is_known[own].any():
                 z[own] = np.nan_to_num(rough_root(function, z, own), nan=1)
             gauss_newton(function, z, scales, own, expression.is_affine())
@@ -80,10 +81,21 @@ def _match_each_part(built: BuiltStep, sizes: Vector, z: Vector, scales: Vector)
     return is_known
 
 
+def _slots_of(built: BuiltStep, part: Part) -> Places | None:
+    """If the part is a variable of the same kind as the model's, each entry's place in z."""
+    variable = part.expression
+    if not isinstance(variable, cp.Variable) or variable.is_complex() != part.is_complex:
+        return None
+    real, imaginary, _ = built.coordinates.slots[variable.id]
+    slots = real.ravel() if imaginary is None else np.r_[real.ravel(), imaginary.ravel()]
+    used = slots[part.places != ABSENT]
+    return slots if len(set(used)) == len(used) else None
+
+
 def _part_mismatches(
-    built: BuiltStep, part: cp.Expression, exists: Mask, target: Vector, size: Vector, z: Vector
+    built: BuiltStep, part: Part, target: Vector, size: Vector, z: Vector
 ) -> Vector:
-    return (built.coordinates.value(part, z, {}).ravel()[exists] - target) / size
+    return (built.part_values(part, z) - target) / size
 
 
 def _place_auxiliaries(built: BuiltStep, z: Vector, scales: Vector, is_known: Mask) -> None:

@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+import cvxpy as cp
 import numpy as np
 
-from verify.nlp.auditing.step.built import BuiltStep, StepFailed
+from verify.nlp.auditing.step.built import BuiltStep
+from verify.nlp.auditing.step.call import StepFailed
 from verify.nlp.auditing.step.conic import ACCURATE, Answer, Conic, with_rows
 from verify.nlp.auditing.step.scaling import Scaling, scaling_of
 from verify.vector import Mask, Vector
@@ -13,6 +15,12 @@ USABLE = 1e-5  # the largest relative error of a solution with which a run goes 
 _NEARLY_ACCURATE = USABLE / 10  # not worth a try in other units
 _FAR = 100  # in scales; so far from the centre, the units no longer suit a solution
 _FAR_OUT = _FAR**2  # where a ray is tested, well beyond any solution
+
+
+class NoSolution(StepFailed):
+    def __init__(self, reason: str, status: str) -> None:
+        super().__init__(reason)
+        self.status = status  # as cvxpy would call it
 
 
 class Solution(NamedTuple):
@@ -35,7 +43,7 @@ def solution(built: BuiltStep, sizes: Vector, earlier: Scaling | None) -> Soluti
         unscaled = Scaling(0 * first.centre, ones, first.is_auxiliary, first.mismatch)
         tries.solve(unscaled, scales_atoms=False)
     if not tries.has_error_within(USABLE):
-        raise StepFailed(tries.why_none())
+        raise tries.why_none()
     return min(tries.solutions, key=lambda each: each.error)
 
 
@@ -64,14 +72,15 @@ class _Tries:
     def has_error_within(self, limit: float) -> bool:
         return any(each.error <= limit for each in self.solutions)
 
-    def why_none(self) -> str:
+    def why_none(self) -> NoSolution:
         """In poor units, Clarabel calls a step infeasible or unbounded that is neither."""
         for conic, answer in self._failures:
             if answer.outcome == "infeasible" and _is_infeasible(conic):
-                return "the step is infeasible"
+                return NoSolution("the step is infeasible", cp.INFEASIBLE)
             if answer.outcome == "unbounded" and _is_unbounded(self._built, conic, answer):
-                return "the step is unbounded"
-        return "Clarabel found no accurate solution, in any of the units that were tried"
+                return NoSolution("the step is unbounded", cp.UNBOUNDED)
+        why = "Clarabel found no accurate solution, in any of the units that were tried"
+        return NoSolution(why, cp.SOLVER_ERROR)
 
 
 def _is_infeasible(conic: Conic) -> bool:

@@ -5,13 +5,12 @@ from collections.abc import Callable
 from types import FrameType
 from typing import Any
 
-import cvxpy as cp
-
 from verify.errors import InputError
+from verify.nlp.auditing.step.call import StepFailed
 from verify.nlp.auditing.step.expressions import next_id
 
 
-def line_of_constraint(build: Callable[[], cp.Problem], place: int, file: str) -> int | None:
+def line_of_constraint(build: Callable[[], Any], place: int, file: str) -> int | None:
     """cvxpy numbers what it makes. Building again, line by line, shows where a number falls."""
     marks: list[tuple[int, int]] = []  # the next number, and the line that is about to run
 
@@ -25,7 +24,7 @@ def line_of_constraint(build: Callable[[], cp.Problem], place: int, file: str) -
     sys.settrace(mark)
     try:
         number = build().constraints[place].id
-    except (InputError, IndexError):
+    except (InputError, StepFailed, IndexError, AttributeError):
         return None
     finally:
         sys.settrace(before)
