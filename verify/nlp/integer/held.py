@@ -141,12 +141,10 @@ def feasibility(whole: Solver, x: Vector, broken: Sequence[ConstantViolation] = 
     problem = whole.problem
     x = whole_values(problem, x, whole.tolerance)
     record = local_verdict(problem, x, whole.tolerances, [*fractions(problem, x), *broken])
-    integers = {problem.names[column] for column in problem.integers}
-    record["constraints"] = [
-        limit
-        for limit in record["constraints"]
-        if limit["violation"] or limit["kind"] != "bound" or limit["name"] not in integers
-    ]
+    # The other limits, and all multipliers, would be those of the relaxation.
+    record["constraints"] = [limit for limit in record["constraints"] if limit["violation"]]
+    for limit in record["constraints"]:
+        limit["multiplier"] = None
     return record
 
 
