@@ -9,12 +9,11 @@ import numpy as np
 from verify.nlp.auditing.numeric_model import NumericModel
 from verify.nlp.auditing.record import Run
 from verify.nlp.auditing.trajectory import Trajectory
+from verify.nlp.judge import descend_from, judge_point
 from verify.nlp.local.gate import objection
 from verify.nlp.local.incumbent import reference_to
 from verify.nlp.local.record import is_optimal
-from verify.nlp.local.verdict import local_verdict
 from verify.nlp.measures.gap import exact_cost
-from verify.nlp.search.descent import descend_and_judge
 from verify.output.tables import percent
 from verify.verdicts import Verdict
 
@@ -76,7 +75,7 @@ def _verdict(
     if violation > tolerances.violation:
         return Verdict.INFEASIBLE, f"It breaks {broken} by {violation:.2g} (relative)."
     x = problem.reductions.forward(np.clip(trajectory.iterates[-1], numeric.lower, numeric.upper))
-    optimum = descend_and_judge(solver, solver.evaluate(x))
+    optimum = descend_from(solver, x)
     if optimum["verdict"] == Verdict.INFEASIBLE:
         return optimum["verdict"], optimum["reason"]
     reference = reference_to(problem, optimum)
@@ -95,7 +94,7 @@ def _verdict(
     leads += f", a gap of {percent(gap)}." if gap > tolerances.gap else f", and {clause}."
     if trajectory.status in _UNFINISHED or not seek_witnesses:
         return Verdict.INCONCLUSIVE, f"{_UNFINISHED.get(trajectory.status, '')} {leads}"
-    direct = local_verdict(problem, x, tolerances)
+    direct = judge_point(solver, x)
     run["witnesses"] = direct["witnesses"]
     if direct["verdict"] == Verdict.NOT_LOCALLY_OPTIMAL:
         return direct["verdict"], f"{direct['reason']} {leads}"
