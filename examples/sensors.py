@@ -83,4 +83,4 @@ def penalised(point, gain):
 greedy = [add_the_best]
 rounding = [relax_and_round]
 penalty = [penalised]
-unclaimed = {"penalised": ["feasible", "descends", "touches", "tangent"]}
+unclaimed = {"penalised": ["feasible", "descends"], "relax_and_round": ["descends"]}

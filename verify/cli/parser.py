@@ -312,7 +312,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     nlp = command(
         "nlp",
-        "multi-start and the local-optimality check for any continuous model",
+        "multi-start and the local-optimality check for any model",
         "A .py file is run as Python, with your rights: use only files that you trust.",
     )
     nlp.add_argument(

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from verify.nlp.auditing.numeric_model import NumericModel
-from verify.nlp.auditing.points import expansion_points
 from verify.nlp.auditing.record import CheckName
 from verify.nlp.auditing.runner import RunLog, Runner, differing_keys
 from verify.nlp.auditing.starts import Start
 from verify.nlp.auditing.step.call import StepInput
 from verify.nlp.auditing.study import Study
+from verify.nlp.auditing.whole_points import check_points
 from verify.vector import Vector
 
 _POINTS = (8, 24)  # expansion points: half as many as the runs had rounds, within these
@@ -46,9 +46,9 @@ def gathered(
     rounds = sum(len(log.trajectory.iterates) - 1 for log in logs)
     wanted = int(np.clip(rounds // 2, *_POINTS))
     suspects = [log.suspect for log in logs if log.suspect is not None]
-    points = expansion_points(numeric, suspects, _iterates(logs), wanted, seed)
+    points = check_points(numeric, suspects, _iterates(logs), wanted, seed)
     if not points:  # no run came near the feasible set
-        points = expansion_points(numeric, [], optima, wanted, seed)
+        points = check_points(numeric, [], optima, wanted, seed)
 
     def inputs(points: Sequence[Vector]) -> list[StepInput]:
         states = cycle(state for log in logs for state in log.states)

@@ -14,6 +14,7 @@ from verify.nlp.local.gate import objection
 from verify.nlp.local.incumbent import reference_to
 from verify.nlp.local.record import is_optimal
 from verify.nlp.measures.gap import exact_cost
+from verify.nlp.measures.violation import fractions, whole_values
 from verify.output.tables import percent
 from verify.verdicts import Verdict
 
@@ -73,6 +74,9 @@ def _verdict(
     tolerances = solver.tolerances
     violation, broken = trajectory.violations[-1]
     if violation > tolerances.violation:
+        last = problem.reductions.forward(trajectory.iterates[-1])
+        if fractions(problem, whole_values(problem, last, tolerances.violation)):
+            return Verdict.INFEASIBLE, judge_point(solver, last)["reason"]  # with its rounding
         return Verdict.INFEASIBLE, f"It breaks {broken} by {violation:.2g} (relative)."
     x = problem.reductions.forward(np.clip(trajectory.iterates[-1], numeric.lower, numeric.upper))
     optimum = descend_from(solver, x)

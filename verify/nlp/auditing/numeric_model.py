@@ -15,6 +15,7 @@ from verify.nlp.local.algebra import finite
 from verify.nlp.measures.violation import WorstViolation
 from verify.nlp.model.model import Constraint, Model, Variable, complex_pairs, sides
 from verify.nlp.model.tape import LINEAR, NONLINEAR
+from verify.nlp.reductions.switches import Switches
 from verify.nlp.search.solver import Solver, cost_change
 from verify.nlp.search.symbolic import program_of
 from verify.vector import Vector
@@ -56,7 +57,9 @@ class NumericModel:
                 f"{MAX_VARIABLES:,}. Audit a smaller instance: a slip shows there too."
             )
         self.indexing = Indexing(model)
-        self.program = solver.program if problem.model is model else program_of(model)
+        self.program = (
+            solver.program if problem.model is model else program_of(Switches(model).model)
+        )
         self.sense = problem.sense
         self.lower, self.upper = self.program.lower, self.program.upper
         self.is_signed = (self.lower < 0) & (self.upper > 0)

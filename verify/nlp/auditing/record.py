@@ -101,7 +101,7 @@ class Move(TypedDict):
 
 class Stall(TypedDict):
     run: int  # a place in `runs`
-    cause: str  # coupling, held or unexplained
+    cause: str  # coupling, held, integers or unexplained
     constraints: list[str]
     held: list[str]  # variables that should move, and that no step does
     move: list[Move]  # the largest relative change first

@@ -32,6 +32,8 @@ def explained(numeric: NumericModel, place: int, run: Run, blocks: Mapping[str, 
     constraints = list(dict.fromkeys(numeric.names[row] for row in np.flatnonzero(couples)))
     if is_held.any():
         cause = "held"
+    elif np.any(np.round(x - better)[numeric.problem.integers]):
+        cause = "integers"
     elif constraints:
         cause = "coupling"
     else:

@@ -8,11 +8,12 @@ import numpy as np
 
 from verify.errors import InputError, SolverError
 from verify.nlp.auditing.numeric_model import NumericModel
-from verify.nlp.auditing.points import interior_point, is_off_bounds, near, off_bounds
+from verify.nlp.auditing.points import is_off_bounds, near, off_bounds
 from verify.nlp.auditing.randomness import Seed, seeded
 from verify.nlp.auditing.step.call import State
 from verify.nlp.auditing.step.update import own_copy, require_no_misspelling
 from verify.nlp.auditing.study import Study, UserFunction
+from verify.nlp.auditing.whole_points import feasible_near
 from verify.nlp.inputs.names import Names
 from verify.nlp.inputs.point import values_of
 from verify.nlp.search.starts import draw_starts
@@ -69,9 +70,11 @@ def _model_starts(
     starts: list[Vector] = []
     draws = map(numeric.problem.reductions.back, draw_starts(numeric.problem, runs, seed))
     for place, draw in enumerate(draws):
-        found = interior_point(numeric, off_bounds(numeric, draw, _OFF_BOUNDS))
+        found = feasible_near(numeric, off_bounds(numeric, draw, _OFF_BOUNDS))
         others = [*known, *starts]
-        if others and (found is None or not is_off_bounds(numeric, found)):
+        if len(numeric.problem.integers):  # they and what they switch off lie on their bounds
+            found = others[place % len(others)] if found is None and others else found
+        elif others and (found is None or not is_off_bounds(numeric, found)):
             base = others[place % len(others)]
             found = near(numeric, base, generator)
             if found is None:
@@ -115,7 +118,7 @@ def _own_draws(
 
 def _completed(numeric: NumericModel, draw: _Draw) -> _Draw | None:
     """With its missing entries filled in, if it is then feasible."""
-    x = interior_point(numeric, draw.x, draw.is_missing) if draw.is_missing.any() else draw.x
+    x = feasible_near(numeric, draw.x, draw.is_missing) if draw.is_missing.any() else draw.x
     if x is not None and numeric.is_feasible(x, numeric.solver.tolerance / _MARGIN):
         return draw._replace(x=x)
     return None
@@ -134,7 +137,7 @@ def _redrawn(
 
 
 def _mended(numeric: NumericModel, start: UserFunction, x: Vector) -> Vector:
-    found = interior_point(numeric, off_bounds(numeric, x))
+    found = feasible_near(numeric, off_bounds(numeric, x))
     if found is not None:
         return found
     excess = np.nan_to_num(numeric.scaled_residuals(x, numeric.scales(x)), nan=1)

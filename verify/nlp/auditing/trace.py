@@ -9,6 +9,7 @@ from verify.nlp.auditing.numeric_model import NumericModel
 from verify.nlp.auditing.partial_result import PartialResult
 from verify.nlp.auditing.record import Check, CheckName, Counterexample, untested
 from verify.nlp.auditing.trajectory import Trajectory, trajectory_through
+from verify.nlp.measures.violation import INTEGRALITY
 from verify.vector import Vector
 
 _ROUNDED_VIOLATION = 1e-3  # a smaller one may come from a file that keeps four digits
@@ -60,6 +61,8 @@ def _feasible(numeric: NumericModel, trajectory: Trajectory) -> Check:
         "iterate": worst,
     }
     note = f"A step may leave out {name}, or put in its place an expansion that is no bound."
+    if name.startswith(INTEGRALITY):
+        note = "Relaxations and penalties are not whole at first, by design. The end must be."
     if broken == [0]:
         note = "Only the start is infeasible. Leave it out to judge the rest."
     return _outcome(

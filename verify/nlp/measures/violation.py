@@ -25,6 +25,7 @@ from verify.vector import Vector
 
 # t·ln(1 + p/t) and its like are not defined at zero. There the variables shrink by this factor.
 _TOWARDS_ZERO = 1e-100
+INTEGRALITY = "the integrality of"  # begins the name of what a fractional integer breaks
 
 
 class _Size(NamedTuple):
@@ -90,7 +91,7 @@ def worst_violation(problem: StandardForm, x: Vector, tolerance: float) -> Worst
     worst = _worst_row(problem, whole_values(problem, x, tolerance), tolerance)
     for fraction in fractions(problem, x)[:1]:
         if fraction.violation > worst.violation:
-            return WorstViolation(fraction.violation, f"the integrality of {fraction.name}")
+            return WorstViolation(fraction.violation, f"{INTEGRALITY} {fraction.name}")
     return worst
 
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from verify.errors import InputError
 from verify.nlp.local.record import JudgedPoint
 from verify.nlp.model.intervals import Empty
-from verify.nlp.model.model import Model
+from verify.nlp.model.model import Model, integer_columns
 from verify.nlp.proof import words
 from verify.nlp.proof.budget import OutOfTime
 from verify.nlp.proof.chains import Chains
@@ -34,6 +34,8 @@ _ZERO_MULTIPLIER = 1e-12
 
 def prospect(model: Model, best: JudgedPoint) -> str | None:
     """A sentence for a user who did not ask for a proof."""
+    if integer_columns(model):  # convexity would only say that its relaxation is easy
+        return None
     description = None
     try:
         if len(model.tape.nodes) < _MAX_NODES:

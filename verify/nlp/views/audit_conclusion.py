@@ -209,6 +209,11 @@ def why_it_stalls(stall: Stall, result: AuditResult) -> str:
     gain = f"takes run {stall['run'] + 1} from {run['objective']:.7g} to {stall['objective']:.7g}"
     if stall["cause"] == "held":
         return f"Why it stalls: no step moves {listed(stall['held'])}. The move below {gain}."
+    if stall["cause"] == "integers":
+        return (
+            "Why it stalls: other values of the integers are better once the rest is optimised "
+            f"again, and no step finds them. The move below {gain}."
+        )
     if stall["cause"] == "coupling":
         return (
             f"Why it stalls: the steps share {listed(stall['constraints'], 12)}, binding at the "

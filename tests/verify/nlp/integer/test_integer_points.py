@@ -98,12 +98,13 @@ def test_a_big_m_lends_its_size_to_no_violation(domain):
 
 
 def test_a_tolerated_value_with_no_room_may_not_buy_the_objective():
-    m = channels((1.0, 4.0, 2.0))
-    m.rate.expr += 1e12 * m.p[0] * m.on[1]
-    judged = check_point(m, {"on": [0, 1, 0], "p": [1e-19, 1, 0]})
-    assert judged["verdict"] == "locally-optimal"
-    m.only_if_on[0].set_value(m.p[0] + 1 <= 1 + m.on[0])
-    assert check_point(m, {"on": [0, 1, 0], "p": [1e-13, 1, 0]})["verdict"] != "locally-optimal"
+    m = channels()
+    m.q = pyo.Var(bounds=(1, 2))
+    m.q_only_if_on = pyo.Constraint(expr=m.q <= 1 + m.on[0])
+    m.rate.expr -= 1e6 * (1 - m.q) * m.on[1]
+    point = {"on": [0, 1, 0], "p": [0, 1, 0]}
+    assert check_point(m, point | {"q": 1})["verdict"] == "locally-optimal"
+    assert check_point(m, point | {"q": 1 + 1e-7})["verdict"] == "inconclusive"
 
 
 def served():

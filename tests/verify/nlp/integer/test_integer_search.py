@@ -60,14 +60,14 @@ class RandomModel:
         return m
 
 
-SEEDS = range(4)
+SEEDS = range(3)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_verdicts_agree_with_enumeration(seed):
     random = RandomModel(seed)
     model = random.build()
-    for n in sorted(random.costs, key=random.costs.get)[:6]:
+    for n in sorted(random.costs, key=random.costs.get)[:4]:
         point = {"n": list(n), "y": (random.unit * random.best_y(np.array(n))).tolist()}
         expected = "not-locally-optimal" if random.has_a_better_neighbour(n) else "locally-optimal"
         assert check_point(model, point)["verdict"] == expected

@@ -18,6 +18,7 @@ from verify.nlp.auditing.checks.touches import touches
 from verify.nlp.auditing.evidence import Evidence
 from verify.nlp.auditing.numeric_model import NumericModel
 from verify.nlp.auditing.record import CHECKS, Check, CheckName, Counterexample, untested
+from verify.nlp.auditing.step.built import BuiltStep
 from verify.nlp.auditing.step.call import StepCall, StepFailed, StepInput
 from verify.nlp.auditing.step.stepper import Stepper
 from verify.nlp.auditing.study import UserFunction
@@ -39,7 +40,10 @@ def checked(
         return list(checker.checks.values())
     # A state that follows the point means nothing at a point that no run gave it with.
     inputs = evidence.visited if call.state_read & evidence.tied_state else evidence.sampled
-    if not call.is_update:
+    if checker.relaxes_integers(call):
+        checker.check_outcomes()
+        checker.leave_out_slopes()
+    elif not call.is_update:
         checker.check_problem(CHECKS, inputs)
     else:
         checker.check_outcomes()
@@ -47,7 +51,8 @@ def checked(
             checker.check_problem(_OF_THE_PROBLEM, inputs)
         else:
             checker.leave_out_problem(has_one=call.problem is not None)
-    explain(checker.checks, numeric, evidence, call.state_read, call.is_update)
+    is_judged_by_outcome = call.is_update or checker.relaxes_integers(call)
+    explain(checker.checks, numeric, evidence, call.state_read, is_judged_by_outcome)
     return list(checker.checks.values())
 
 
@@ -80,7 +85,7 @@ class _Checker:
             except (StepFailed, InputError) as error:
                 self._note(CHECKS, error)
                 continue
-            if call.is_update:
+            if call.is_update or self.relaxes_integers(call):
                 self._probe_update(call)
             return call
         return None
@@ -94,6 +99,20 @@ class _Checker:
                 unnamed = np.delete(can_move, stepper.built.places)
                 self.has_problem_in_models_variables = not unnamed.any()
         self._reads_state = bool(call.point.read & call.given.state.keys())
+
+    def relaxes_integers(self, call: StepCall) -> bool:
+        integers = self._numeric.problem.integers
+        if call.problem is None or not len(integers):
+            return False
+        with suppress(StepFailed, InputError):
+            return bool(np.isin(integers, BuiltStep(call).places).any())
+        return False
+
+    def leave_out_slopes(self) -> None:
+        """Between whole values, a relaxation may take any shape."""
+        for name in _OF_THE_PROBLEM:
+            self.checks[name]["applies"] = False
+            self.checks[name]["note"] = "Its problem relaxes integers, which have no slopes."
 
     def leave_out_problem(self, has_one: bool) -> None:
         for name in _OF_THE_PROBLEM:

@@ -79,7 +79,7 @@ class BuiltStep:
             if odd := [key for key in _UNSUPPORTED if variable.attributes[key]]:
                 raise InputError(
                     f"{where}: {variable.name()} is declared {odd[0]}, which an audit does not "
-                    "take. Use a plain continuous variable."
+                    "take. Use a plain continuous variable, or solve the problem in a plain update."
                 )
         if unset := [each.name() for each in self.problem.parameters() if each.value is None]:
             raise InputError(f"{where}: the parameter {unset[0]} has no value. Give it one.")

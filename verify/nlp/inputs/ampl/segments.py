@@ -254,7 +254,10 @@ def _header(text: Text, has_comments: bool) -> Header:
         raise Damaged("its header counts more integer variables than there are")
     # JuMP, which writes no comments, has counted these two groups in another way.
     if not has_comments and any(discrete[3:5]) and min(in_constraints, in_objectives) > in_both:
-        raise LeftOut("integer variables cannot be checked. Put numbers in their place.")
+        raise LeftOut(
+            "its header leaves in doubt which variables are integers. Write the file with AMPL or "
+            "Pyomo, or give the model itself."
+        )
     return Header(
         variables,
         constraints,
