@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 from verify.siblings import import_siblings_for_a_program
+from verify.version import VERSION
 
 if TYPE_CHECKING:
     from models.inputs.loading import load_scenario
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from verify.paper.proof.certificate import Certificate
     from verify.paper.proof.recheck import RecheckResult
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Certificate",
     "CheckResult",

@@ -10,6 +10,9 @@ DEFAULT_TIME_LIMIT = 30.0  # of SCIP, in seconds
 AUDIT_RUNS, AUDIT_RUN_COUNTS = 8, (1, 1000)
 AUDIT_ITERATIONS = 500  # rounds of a study's steps, in one run
 AUDIT_TIME_LIMIT = 5.0  # for the proof of a global bound, in seconds
+# For each of many draws. Where no proof closes, 100 draws then take under ten minutes of one core.
+DRAW_STARTS = 8
+DRAW_TIME_LIMIT = 4.0
 TIME_LIMITS = (0.1, 1e6)
 SEEDS = (0, 2**64 - 1)
 VIOLATION_TOLERANCES = (1e-12, 1e-2)

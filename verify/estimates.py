@@ -4,9 +4,9 @@ A matrix here has a row for each draw and a column for each setting, with NaN wh
 figure. For two methods on the same draws, `estimate(saving, ours, theirs)` is the mean difference.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from statistics import median
 from typing import TypedDict
 
@@ -15,6 +15,7 @@ import numpy as np
 from verify.vector import Vector
 
 RESAMPLES = 2000  # leaves 50 resamples beyond each end of a 95 % interval
+_WEIGHTS_AT_ONCE = 2**19  # 4 MB, however many draws there are
 
 
 class Spread(TypedDict):
@@ -66,17 +67,31 @@ def estimate(statistic: Callable[..., Vector], *matrices: Vector) -> Estimate:
     draws, excluded = int(complete.sum()), int((~complete).sum())
     if draws == 0:
         return Estimate(None, None, None, 0, excluded)
-    weights = _weights(draws)
-    value, *resampled = statistic(*(weights @ matrix[complete] for matrix in matrices)).tolist()
+    kept = [matrix[complete] for matrix in matrices]
+    figures = [statistic(*(weights @ matrix for matrix in kept)) for weights in _weights(draws)]
+    value, *resampled = np.concatenate(figures).tolist()
     low, high = np.percentile(resampled, [2.5, 97.5]).tolist() if draws > 1 else (None, None)
     return Estimate(value, low, high, draws, excluded)
 
 
-@cache
-def _weights(draws: int) -> Vector:
+def _weights(draws: int) -> Iterable[Vector]:
     """The sample itself, then the resamples, as the weight that each gives to each draw."""
-    counts = np.random.default_rng(0).multinomial(draws, np.full(draws, 1 / draws), RESAMPLES)
-    return np.vstack([np.ones(draws), counts]) / draws
+    fits_at_once = draws * (RESAMPLES + 1) <= _WEIGHTS_AT_ONCE
+    return [_all_weights(draws)] if fits_at_once else _blocks_of_weights(draws)
+
+
+@lru_cache(maxsize=8)  # a report asks for thousands of estimates, on a few numbers of draws
+def _all_weights(draws: int) -> Vector:
+    return np.vstack(list(_blocks_of_weights(draws)))
+
+
+def _blocks_of_weights(draws: int) -> Iterator[Vector]:
+    generator = np.random.default_rng(0)
+    equal = np.full(draws, 1 / draws)
+    yield equal[None]
+    rows = max(_WEIGHTS_AT_ONCE // draws, 1)
+    for first in range(0, RESAMPLES, rows):
+        yield generator.multinomial(draws, equal, min(rows, RESAMPLES - first)) / draws
 
 
 def mean(values: Vector) -> Vector:

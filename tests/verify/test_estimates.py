@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -26,3 +28,13 @@ def test_pairing_removes_the_spread_between_draws_and_missing_draws_are_counted(
 def test_a_spread_is_of_the_values_that_exist():
     assert spread([4, None, 1, 2]) == {"median": 2, "min": 1, "max": 4}
     assert spread([None]) is None
+
+
+def test_many_draws_are_resampled_in_flat_memory():
+    values = np.random.default_rng(0).normal(size=(4000, 1))
+    tracemalloc.start()
+    found = estimate(mean, values)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20_000_000  # all the weights at once would take 128 MB
+    assert found.high - found.low == pytest.approx(2 * 1.96 * values.std() / 4000**0.5, rel=0.1)

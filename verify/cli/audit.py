@@ -9,10 +9,14 @@ from typing import TextIO
 from verify import interrupts
 from verify.cli import emit
 from verify.cli.parameters import parameters
-from verify.cli.user_code import files_read, prints_to_stderr
+from verify.cli.user_code import prints_to_stderr
 from verify.errors import InputError
 from verify.nlp.auditing.api import audit
 from verify.nlp.auditing.record import AuditResult
+from verify.nlp.draws.commands import flags
+from verify.nlp.inputs.model_file import split_reference
+from verify.nlp.inputs.sources import Sources, watching
+from verify.nlp.provenance import Provenance, provenance
 from verify.nlp.views import audit as view
 from verify.output import files
 
@@ -34,29 +38,41 @@ def run(options: Namespace) -> int:
         interrupts.on_ctrl_c(lambda: _show_unfinished(so_far[0](), options, standard_output)),
         emit.progress_bar("task") as progress,
         prints_to_stderr(),
-        files_read(watch=output is not None) as read,
+        watching() as sources,
     ):
         chosen = {name: getattr(options, name) for name in _PASSED_ON.split()}
         chosen["settings"] = parameters(options.settings)
         result = audit(options.study, progress=progress, watch=so_far.append, **chosen)
     if folder:
-        _write_report(result, options, folder, read)
+        _write_report(result, options, folder, sources)
         print(emit.formatted(options.format or "table", result, view.blocks, view.csv_rows), end="")
     else:
-        emit.check_output(options, read)
+        emit.check_output(options, sources.opened)
         emit.emit(options, result, view.blocks, view.csv_rows)
     if result["errors"]:
         raise InputError(result["errors"][0])
     return 0 if result["passed"] else 1
 
 
-def _write_report(result: AuditResult, options: Namespace, folder: Path, read: set[Path]) -> None:
+def _write_report(result: AuditResult, options: Namespace, folder: Path, sources: Sources) -> None:
     from verify.nlp.views.audit_report import report_files  # it loads Matplotlib
 
-    contents = report_files(result, Path(options.study).name)
-    files.spare_inputs([*emit.inputs_of(options), *read], [folder / name for name in contents])
+    contents = report_files(result, _provenance(options, sources))
+    files.spare_inputs(
+        [*emit.inputs_of(options), *sources.opened], [folder / name for name in contents]
+    )
     files.write_folder(folder, contents)
     emit.note(f"wrote {folder / 'audit.html'}")
+
+
+def _provenance(options: Namespace, sources: Sources) -> Provenance:
+    """The command has the options that were typed, but for those that change no result."""
+    chosen = [name for name in _PASSED_ON.split() if name in options.given and name != "jobs"]
+    command = ["audit", options.study, *flags(**{name: getattr(options, name) for name in chosen})]
+    for setting in options.settings or ():
+        command += flags(set=setting)
+    path, _ = split_reference(options.study)
+    return provenance(command, [path, *emit.inputs_of(options), *sources.files()], sources.taken)
 
 
 def _show_unfinished(result: AuditResult, options: Namespace, stream: TextIO) -> None:

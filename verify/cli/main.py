@@ -6,6 +6,7 @@ import logging
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
@@ -14,6 +15,7 @@ from verify.errors import InputError, InputWarning, SolverError
 from verify.output import escape
 
 BAD_INPUT, SOLVER_FAILED, OUR_FAULT, PIPE_CLOSED = 2, 3, 4, 141
+_FOR_MANY_DRAWS = ("accuracy", "no_proof", "scheduler", "reported", "draw", "draw_axis", "quick")
 _SHOW_TRACEBACK = "S2FL_TRACEBACK"
 
 
@@ -67,9 +69,17 @@ def _run(arguments: Sequence[str] | None) -> int:
         with warnings.catch_warnings(), _showing_notes():
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = show_once
-            return importlib.import_module(f"verify.cli.{options.command}").run(options)
+            return importlib.import_module(f"verify.cli.{_module_for(options)}").run(options)
     finally:
         sys.stdout.flush()  # a full disk shows only now
+
+
+def _module_for(options: Namespace) -> str:
+    if options.command in ("audit", "nlp"):
+        if options.given & {"draws", "vary", "results"}:
+            return "draws"
+        options.given.refuse(_FOR_MANY_DRAWS, "needs --draws, or stored --results.")
+    return str(options.command)
 
 
 class _NoteHandler(logging.Handler):

@@ -4,7 +4,7 @@ import argparse
 import re
 import sys
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,8 @@ from verify.solver import DEFAULT_STARTS
 from verify.verdicts import GAP_TOLERANCE, VIOLATION_TOLERANCE
 
 _HELP_WIDTH = 79
+# Otherwise argparse takes a value such as -174dBm/Hz or -1e-3 for an option.
+_NEGATIVE_VALUE = re.compile(r"-\.?\d")
 # argparse cannot group commands, so this text lists them. A test keeps the list whole.
 _OVERVIEW = """\
 Tells whether an optimisation result can be believed. It has two uses.
@@ -51,7 +53,22 @@ _EXIT_STATUS = (
 )
 
 
+class GivenOptions(set[str]):
+    """The names of the options that were typed, which their values do not tell from defaults."""
+
+    def refuse(self, names: Iterable[str], why: str) -> None:
+        for name in filter(self.__contains__, names):
+            raise InputError(f"--{name.replace('_', '-')}: {why}")
+
+
 class _Parser(argparse.ArgumentParser):
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        words = sys.argv[1:] if args is None else args
+        options = super().parse_args(words, namespace)
+        flags = (word.partition("=")[0] for word in words if word.startswith("--"))
+        options.given = GivenOptions(flag[2:].replace("-", "_") for flag in flags)
+        return options
+
     def _print_message(self, message: str, file: Any = None) -> None:
         """argparse's own passes over a failed write, and exits with 0."""
         (file or sys.stderr).write(message)
@@ -167,6 +184,48 @@ def _add(parser: argparse.ArgumentParser, **defaults: Any) -> None:
         parser.add_argument(flag, **spec)
 
 
+def _add_many_draws(parser: argparse.ArgumentParser) -> Any:
+    """Returns the group of these options."""
+    group = parser.add_argument_group(
+        "many draws",
+        f"Each draw gets {arguments.DRAW_STARTS} starts and {arguments.DRAW_TIME_LIMIT:g} s of "
+        "proof, unless --starts and --time-limit say otherwise. --output DIR writes a page for a "
+        "reviewer, and keeps finished draws, so that the same command resumes.",
+    )
+    parser._negative_number_matcher = _NEGATIVE_VALUE
+    group.add_argument(
+        "--draws", **_value("K", _whole(1, limits.MAX_CASES), "instances from the file's draw(rng)")
+    )
+    group.add_argument(
+        "--vary",
+        nargs="+",
+        metavar=("NAME", "VALUE"),
+        help="the same draws at each value of one parameter, as in --vary power 0.1 1 10",
+    )
+    group.add_argument("--no-proof", action="store_true", help="prove no global bound")
+    group.add_argument("--scheduler", **_OPTIONS["--scheduler"])
+    return group
+
+
+def _add_stored_results(audit: argparse.ArgumentParser) -> None:
+    group = audit.add_argument_group(
+        "stored results",
+        "STUDY is then a model, and --draws K takes the first K. Each draw gets "
+        f"{arguments.DEFAULT_TIME_LIMIT:g} s of proof.",
+    )
+    group.add_argument(
+        "--results", **_value("FILE", Path, "parameters and points by name: .mat, .npz or JSON")
+    )
+    group.add_argument("--reported", **_value("NAME", str, "the file's array of objectives"))
+    group.add_argument("--draw-axis", **_choice("where the arrays have the draws", "first", "last"))
+    group.add_argument(
+        "--draw", **_value("K", _whole(0, limits.MAX_CASES), "only this draw, counted from 0")
+    )
+    group.add_argument(
+        "--quick", action="store_true", help="only feasibility and the reported objectives"
+    )
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="s2fl-verify",
@@ -271,8 +330,7 @@ def build_parser() -> argparse.ArgumentParser:
         "run the schemes of arXiv:2308.04953 over one setting, with a plot",
         "It draws 20 networks unless --draws says otherwise or the devices are given.",
     )
-    # Otherwise argparse takes a value such as -174dBm/Hz for an option.
-    sweep._negative_number_matcher = re.compile(r"-\.?\d")
+    sweep._negative_number_matcher = _NEGATIVE_VALUE
     sweep.add_argument("key", metavar="KEY", help="a scenario key, such as power_budget")
     sweep.add_argument("values", nargs="+", metavar="VALUE", help="its values, such as 38dBm 42dBm")
     sweep.add_argument("--scenario", **_value("FILE", Path, _SCENARIO_HELP))
@@ -343,6 +401,7 @@ def build_parser() -> argparse.ArgumentParser:
         **_TOLERANCES,
         **_RESULT,
     )
+    _add_many_draws(nlp)
 
     audit = command(
         "audit",
@@ -352,7 +411,8 @@ def build_parser() -> argparse.ArgumentParser:
     audit.add_argument(
         "study",
         metavar="STUDY",
-        help="FILE.py[:NAME], where NAME is a list of steps (default: steps); with --trace, a "
+        help="FILE.py[:NAME], where NAME is a list of steps (default: steps); with --draws, "
+        "several may stand between commas; with --trace or --results, a "
         "model as for nlp",
     )
     audit.add_argument(
@@ -387,4 +447,11 @@ def build_parser() -> argparse.ArgumentParser:
             ".csv, .md or .tex is a file for the result",
         ),
     )
+    _add_many_draws(audit).add_argument(
+        "--accuracy",
+        metavar="A",
+        help="the claimed distance from the global optimum, as in 0.01, '0.01 bit' or 1%%; exit 0 "
+        "if it is proved for every point",
+    )
+    _add_stored_results(audit)
     return parser

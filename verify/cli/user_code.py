@@ -5,19 +5,19 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from pathlib import Path
 
 from verify.cli import emit
 from verify.cli.parameters import parameters
 from verify.nlp.inputs.loading import load
+from verify.nlp.inputs.sources import watching
 from verify.nlp.model.model import Model
 
 
 def model_of(options: Namespace) -> Model:
     emit.check_output(options)
-    with prints_to_stderr(), files_read(watch=options.output is not None) as read:
+    with prints_to_stderr(), watching() as sources:
         model = load(options.model, options.data, parameters(options.settings), options.seed)
-    emit.check_output(options, read)
+    emit.check_output(options, sources.opened)
     return model
 
 
@@ -34,20 +34,3 @@ def prints_to_stderr() -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(saved, 1)
         os.close(saved)
-
-
-@contextmanager
-def files_read(watch: bool) -> Iterator[set[Path]]:
-    """The data and the modules that the user's file opens are inputs too."""
-    read: set[Path] = set()
-
-    def hear(event: str, details: tuple[object, ...]) -> None:
-        if watch and event == "open" and isinstance(details[0], str | bytes | os.PathLike):
-            read.add(Path(os.fsdecode(details[0])).absolute())
-
-    if watch:
-        sys.addaudithook(hear)
-    try:
-        yield read
-    finally:
-        watch = False  # a hook cannot be removed

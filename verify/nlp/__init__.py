@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from verify.nlp.api import certify, check_point, find_optima
     from verify.nlp.auditing.api import audit
     from verify.nlp.auditing.record import AuditResult
+    from verify.nlp.draws.api import audit_draws, audit_results, find_optima_of_draws
+    from verify.nlp.draws.record import DrawsResult
     from verify.nlp.local.record import JudgedPoint
     from verify.nlp.proof.certificate import ModelCertificate
     from verify.nlp.proof.checker.confirm import ModelRecheck
@@ -15,14 +17,18 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AuditResult",
+    "DrawsResult",
     "JudgedPoint",
     "ModelCertificate",
     "ModelRecheck",
     "NlpResult",
     "audit",
+    "audit_draws",
+    "audit_results",
     "certify",
     "check_point",
     "find_optima",
+    "find_optima_of_draws",
     "recheck",
 ]
 
@@ -33,6 +39,10 @@ _HOMES = {
     "recheck": "proof.recheck",
     "AuditResult": "auditing.record",
     "audit": "auditing.api",
+    "DrawsResult": "draws.record",
+    "audit_draws": "draws.api",
+    "audit_results": "draws.api",
+    "find_optima_of_draws": "draws.api",
     "JudgedPoint": "local.record",
     "NlpResult": "result",
 }

@@ -17,7 +17,7 @@ from verify.nlp.local.record import JudgedPoint
 from verify.nlp.model.operations.operation import precise
 from verify.nlp.proof.checker.statement import statement_of
 from verify.nlp.proof.record import unproved
-from verify.nlp.result import NlpResult
+from verify.nlp.result import NlpResult, summary_of_model
 from verify.nlp.search.solver import Solver
 from verify.output.files import strict
 from verify.progress import Progress
@@ -199,16 +199,10 @@ def _search(
 def _result(
     search: AnySearch, seed: int, tolerances: Tolerances, judged: JudgedPoint | None
 ) -> NlpResult:
-    model = search.problem.given
     result: NlpResult = {
         "format": FORMAT,
         "command": "nlp",
-        "model": {
-            "objective": model.objective.name,
-            "sense": "minimize" if model.objective.sense > 0 else "maximize",
-            "variables": len(model.variables),
-            "constraints": len(model.constraints),
-        },
+        "model": summary_of_model(search.problem.given),
         "ipopt": builds.choose(search.solver.build).describe(),
         "seed": seed,
         "tolerances": tolerances._asdict(),

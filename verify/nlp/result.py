@@ -3,6 +3,7 @@
 from typing import NotRequired, TypedDict
 
 from verify.nlp.local.record import JudgedPoint
+from verify.nlp.model.model import Model
 from verify.nlp.proof.record import ProofRecord
 from verify.nlp.scip.record import ScipRecord
 from verify.nlp.search.record import SearchResult
@@ -13,6 +14,15 @@ class ModelSummary(TypedDict):
     sense: str
     variables: int
     constraints: int
+
+
+def summary_of_model(model: Model) -> ModelSummary:
+    return {
+        "objective": model.objective.name,
+        "sense": "minimize" if model.objective.sense > 0 else "maximize",
+        "variables": len(model.variables),
+        "constraints": len(model.constraints),
+    }
 
 
 class NlpResult(SearchResult):

@@ -1,10 +1,12 @@
 """How every figure looks. Markers and dashes tell the curves apart, so they read in grey."""
 
 import io
-from typing import Any
+from typing import Any, Literal
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from verify.output import escape
 
 Style = dict[str, Any]  # Matplotlib's keyword arguments
 STYLES: tuple[Style, ...] = (
@@ -17,12 +19,24 @@ STYLES: tuple[Style, ...] = (
 PANEL = (4.6, 3.7)
 
 
-def finish(axes: Axes, title: str, quantity: str) -> None:
+def as_text(label: str) -> str:
+    """Matplotlib reads what stands between dollars as a formula, and hides a label such as _a."""
+    text = escape.terminal(label).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def finish(
+    axes: Axes, title: str, quantity: str, *, legend: Literal["below", "beside"] | None = "below"
+) -> None:
     axes.set_title(title, fontsize="medium")
     axes.set_ylabel(quantity)
     axes.grid(color="0.9")
     axes.spines[["top", "right"]].set_visible(False)
-    if axes.get_legend_handles_labels()[0]:
+    if legend is None or not axes.get_legend_handles_labels()[0]:
+        return
+    if legend == "beside":
+        axes.legend(frameon=False, handlelength=3.2, loc="center left", bbox_to_anchor=(1, 0.5))
+    else:
         below: Style = {"loc": "upper center", "bbox_to_anchor": (0.47, -0.17), "ncols": 3}
         axes.legend(fontsize="small", frameon=False, handlelength=3.2, columnspacing=1, **below)
 

@@ -13,10 +13,10 @@ import markupsafe
 from verify.output import escape, figures, tables
 from verify.output.parts import (
     Bullets,
-    Command,
     Contents,
     Figures,
     Heading,
+    Listing,
     NamedTable,
     Notice,
     Part,
@@ -94,8 +94,9 @@ def _markdown(part: Part, figure_prefix: str) -> str:
             return f"> **{escape.markdown(text)}**"
         case Bullets(items):
             return "\n".join(f"- {escape.markdown(item)}" for item in items)
-        case Command(text):
-            return f"    {escape.terminal(text)}"
+        case Listing(title):
+            code = "\n".join(f"    {line}" for line in part.lines)
+            return f"**{escape.markdown(title)}**\n\n{code}"
         case Figures(by_name, caption):
             links = (f"![{name.replace('_', ' ')}]({figure_prefix}{name}.png)" for name in by_name)
             return "\n".join(links) + f"\n\n{escape.markdown(caption)}"

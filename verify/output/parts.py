@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from verify.output.tables import Table
+from verify.output import escape
+from verify.output.tables import Command, Table
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,17 @@ class Bullets:
 
 
 @dataclass(frozen=True)
-class Command:
+class Listing:
+    """A file's text. It starts folded on a screen."""
+
+    title: str
     text: str
+
+    @property
+    def lines(self) -> list[str]:
+        """Numbered, so that a message's line can be found. No control character is left."""
+        lines = self.text.replace("\r\n", "\n").expandtabs().rstrip().split("\n")
+        return [f"{n:>4}  {escape.terminal(line)}".rstrip() for n, line in enumerate(lines, 1)]
 
 
 @dataclass(frozen=True)
@@ -55,4 +65,6 @@ class NamedTable:
     detail: bool = False
 
 
-Part = Heading | Contents | Notice | Bullets | Command | Figures | NamedTable | Table | str
+Part = (
+    Heading | Contents | Notice | Bullets | Command | Listing | Figures | NamedTable | Table | str
+)

@@ -35,7 +35,14 @@ class Table:
         return Table(title, self.headers, self.align, self.rows[:most])
 
 
-Block = Table | str
+@dataclass(frozen=True)
+class Command:
+    """It stays on one line, so that it can be pasted."""
+
+    text: str
+
+
+Block = Table | Command | str
 
 
 def number(value: float | None, spec: str = ".6g") -> str:
@@ -116,6 +123,8 @@ def _fitted_widths(table: Table, room: int) -> list[int]:
 def _terminal(block: Block) -> str:
     if isinstance(block, str):
         return _wrap(escape.terminal(block), WIDTH)
+    if isinstance(block, Command):
+        return f"    {escape.terminal(block.text)}"
     rows = [list(map(escape.terminal, row)) for row in block.rows]
     widths = _fitted_widths(replace(block, rows=rows), WIDTH)
     rows = [[_wrap(cell, width) for cell, width in zip(row, widths, strict=True)] for row in rows]
@@ -126,6 +135,8 @@ def _terminal(block: Block) -> str:
 def _markdown(block: Block) -> str:
     if isinstance(block, str):
         return escape.markdown(block)
+    if isinstance(block, Command):
+        return _terminal(block)
     body = _escaped(block, escape.markdown, "pipe")
     return f"**{escape.markdown(block.title)}**\n\n{body}" if block.title else body
 
@@ -134,6 +145,8 @@ def _latex(block: Block) -> str:
     """Tabulars that need no package. Long text wraps, and a long table is cut to fit pages."""
     if isinstance(block, str):
         return r"\noindent " + escape.latex(block)
+    if isinstance(block, Command):
+        return r"{\raggedright\noindent\texttt{" + escape.latex(block.text) + r"}\par}"
     widths = _fitted_widths(block, _LATEX_WIDTH)
 
     def cell(text: str, width: int) -> str:

@@ -40,13 +40,19 @@ def run_cases(
     workers: Workers,
     progress: Progress = lambda done, total: None,
     store_path: Path | None = None,
+    is_current: Callable[[Result], bool] = lambda record: True,
 ) -> list[Result]:
-    """JSON data in the order of `cases`. Equal cases run once, and stored ones not at all."""
-    keys = [key_of(f"{task.__module__}.{task.__qualname__}{case!r}") for case in cases]
+    """JSON data in the order of `cases`. Equal cases run once, and stored ones not at all.
+
+    What all cases share may be bound to the task by `partial`. A stored record is used only if it
+    `is_current`.
+    """
+    keys = [key_of(f"{_described(task)}{case!r}") for case in cases]
     distinct = dict(zip(keys, cases, strict=True))
     with ExitStack() as stack:
         store = store_path and stack.enter_context(closing(Store(store_path)))
-        done = {key: record for key in distinct if store and (record := store.get(key))}
+        stored = ((key, store.get(key)) for key in distinct) if store else ()
+        done = {key: record for key, record in stored if record and is_current(record)}
         waiting = [key for key in distinct if key not in done]
         progress(len(done), len(distinct))
         again = "Finished work is stored: run the same command again" if store else "Run it again"
@@ -59,6 +65,12 @@ def run_cases(
                 store.put(waiting[index], record)
             progress(len(done), len(distinct))
     return [done[key] for key in keys]
+
+
+def _described(task: Callable[..., object]) -> str:
+    if isinstance(task, partial):
+        return f"{_described(task.func)}{task.args!r}{task.keywords!r}"
+    return f"{task.__module__}.{task.__qualname__}"
 
 
 def run_each(

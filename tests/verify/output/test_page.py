@@ -4,8 +4,8 @@ from html.parser import HTMLParser
 from matplotlib.figure import Figure
 
 from verify.output.page import page_files
-from verify.output.parts import Bullets, Command, Contents, Figures, Heading, NamedTable, Notice
-from verify.output.tables import Table
+from verify.output.parts import Bullets, Contents, Figures, Heading, NamedTable, Notice
+from verify.output.tables import Command, Table
 
 TEXT = '<script>"a" & b</script> V-B at 5 % [1, 2] s'
 

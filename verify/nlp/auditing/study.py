@@ -69,26 +69,39 @@ def opened(
         )
         return
     path, name = split_reference(os.fspath(study))
+    name = name or _DEFAULT_NAME
+    with opened_methods(path, [name], given, start, unclaimed) as studies:
+        yield studies[name]
+
+
+@contextmanager
+def opened_methods(
+    path: Path, names: Sequence[str], given: Given, start: object = None, unclaimed: object = None
+) -> Iterator[dict[str, Study]]:
+    """The file's lists of steps with these names, all on one model."""
     if path.suffix.lower() == ".nl":
         raise InputError(f"{path}: an .nl file holds no steps. Give its iterates with --trace.")
-    name = name or _DEFAULT_NAME
-    again = (Path.cwd(), f"{path}:{name}", given)
-    with running(path, None, given, needs=[name]) as script:
-        if name not in script.namespace:
-            raise InputError(f"{path}: defines no {name!r}. {_mend(name, script.namespace)}")
-        steps = script.namespace[name]
-        first = start or _own_start(script.namespace)
-        script.require_all_taken(_functions_among(steps, first))
-        found = _assembled(
-            script.model, script.instance, steps, first, f"{path}, {name}", (path, script.origin)
-        )
-        if start is None and unclaimed is None:  # else the file alone does not give this study
-            found = replace(found, source=again)
+    folder = Path.cwd()
+    is_of_the_file = start is None and unclaimed is None  # else the file alone does not give it
+    with running(path, None, given, needs=names) as script:
+        namespace = script.namespace
+        for name in names:
+            if name not in namespace:
+                raise InputError(f"{path}: defines no {name!r}. {_mend(name, namespace)}")
+        first = start or _own_start(namespace)
+        script.require_all_taken([f for n in names for f in _functions_among(namespace[n], first)])
         if unclaimed is None:
-            unclaimed = script.namespace.get("unclaimed")
-        yield _with_claims(
-            found, unclaimed, f"{path}, unclaimed", _names_of_steps(script.namespace)
-        )
+            unclaimed = namespace.get("unclaimed")
+        studies = {}
+        file = (path, script.origin)
+        for name in names:
+            where = f"{path}, {name}"
+            found = _assembled(script.model, script.instance, namespace[name], first, where, file)
+            if is_of_the_file:
+                found = replace(found, source=(folder, f"{path}:{name}", given))
+            others = _names_of_steps(namespace)
+            studies[name] = _with_claims(found, unclaimed, f"{path}, unclaimed", others)
+        yield studies
 
 
 @contextmanager
@@ -128,6 +141,8 @@ def _own_start(namespace: Mapping[str, object]) -> object:
 
 
 def _mend(name: str, namespace: Mapping[str, object]) -> str:
+    if "," in name:
+        return "To compare several methods, give --draws."
     lists = [key for key, item in namespace.items() if _is_list_of_steps(item)]
     if guess := closest(name, lists, cutoff=0):
         return f"Did you mean {guess}? Name it after a colon."

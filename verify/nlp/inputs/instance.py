@@ -29,6 +29,7 @@ class Given(NamedTuple):
     settings: Instance | None = None  # these override the rest
     seed: int = 0  # `draw` gets numpy.random.default_rng(seed)
     folder: Path = Path()  # where a file's name is meant, since the user's code may run elsewhere
+    on_builder: Callable[[Function], None] | None = None  # is shown the model's function first
 
     @property
     def has_arrays(self) -> bool:

@@ -1,23 +1,25 @@
 """Run a user's Python file and take the model out of it."""
 
+import ast
 import logging
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import AbstractContextManager, chdir, contextmanager
+from contextlib import AbstractContextManager, chdir, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from verify.errors import InputError
 from verify.files.text import decode, read_bytes
+from verify.nlp.inputs import sources
 from verify.nlp.inputs.instance import Function, Given, Instance, require_taken
 from verify.nlp.inputs.script.blame import blaming, lacks_a_file
 from verify.nlp.inputs.script.choice import Choice, choose
 from verify.nlp.inputs.script.libraries import libraries_for
 from verify.nlp.inputs.script.library import Library
 from verify.nlp.inputs.script.outline import Outline
-from verify.nlp.inputs.script.run import NoModel, Request
+from verify.nlp.inputs.script.run import NoModel, Request, Taken
 from verify.nlp.model.model import Model
 
-__all__ = ["Script", "blaming", "running", "split_reference"]
+__all__ = ["Script", "blaming", "builder_of", "running", "split_reference"]
 
 _LOG = logging.getLogger(__name__)
 
@@ -30,6 +32,7 @@ class Script(NamedTuple):
     given: Given  # without the data if a template has taken it
     instance: Instance
     functions: Sequence[Function]  # those of the file that have got the instance
+    builder: Function | None  # the one that returned the model, without solving it
 
     def require_all_taken(self, others: Sequence[Function] = ()) -> None:
         """Raises unless the file's functions or the `others` take the data and each setting."""
@@ -71,7 +74,8 @@ def running(
     given = (given or Given())._replace(folder=Path.cwd())
     needed = {*needs, name} if name else set(needs)
     library, (run, taken) = _choose_the_library(path, text, name, needed, given)
-    _LOG.info("%s: the model is taken %s.", path, taken.where)
+    if sources.note_model(_with_line(taken, text)):
+        _LOG.info("%s: the model is taken %s.", path, taken.where)
     model = taken.model
     is_template = given.data is not None and not library.has_data(model)
     if is_template:
@@ -88,7 +92,37 @@ def running(
         if isinstance(read, InputError):
             separator = ", " if str(read).startswith("line ") else ": "
             raise InputError(f"{path}{separator}{read}")
-        yield Script(path, origin, run.namespace, read, given, instance, run.functions)
+        builder = run.functions[0] if run.functions and not run.log.calls else None
+        yield Script(path, origin, run.namespace, read, given, instance, run.functions, builder)
+
+
+def builder_of(path: Path, name: str | None, settings: Instance) -> Function | None:
+    """The function that data would go to. None if the file builds its model without one."""
+    found: list[Function] = []
+    # It lacks its data here. Any other fault shows again when the file runs with them.
+    with suppress(InputError), running(path, name, Given({}, settings, on_builder=found.append)):
+        pass
+    return found[0] if found else None
+
+
+def _with_line(taken: Taken, text: str | bytes) -> str:
+    """A solve call has its line already. A name gets the last on which the file binds it."""
+    lines = [
+        statement.lineno
+        for statement in (ast.parse(text).body if taken.name else [])
+        if _binds(statement, taken.name)
+    ]
+    return f"{taken.where} (line {lines[-1]})" if lines else taken.where
+
+
+def _binds(statement: ast.stmt, name: str | None) -> bool:
+    if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+        return statement.name == name
+    return any(
+        (isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) and node.id == name)
+        or (isinstance(node, ast.alias) and (node.asname or node.name) == name)
+        for node in ast.walk(statement)
+    )
 
 
 def _choose_the_library(

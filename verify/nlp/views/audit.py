@@ -55,7 +55,7 @@ def _checks(result: AuditResult) -> Table:
             str(check["step"]),
             check["check"],
             _question(check),
-            _outcome(check),
+            outcome_of(check),
             str(check["points"]) if check["applies"] else MISSING,
             str(check["probes"]) if check["probes"] else MISSING,
         ]
@@ -70,7 +70,7 @@ def _question(check: Check) -> str:
     return (_ASKS if has_searched_a_set else _ASKS_OF_UPDATE)[check["check"]]
 
 
-def _outcome(check: Check) -> str:
+def outcome_of(check: Check) -> str:
     if not check["applies"]:
         return "does not apply"
     outcome = "not guaranteed" if check["kind"] == "guarantee" else _OUTCOMES[check["holds"]]

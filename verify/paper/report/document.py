@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from verify.output.parts import (
     Bullets,
-    Command,
     Contents,
     Figures,
     Heading,
@@ -17,7 +16,7 @@ from verify.output.parts import (
     Notice,
     Part,
 )
-from verify.output.tables import Table, counted
+from verify.output.tables import Command, Table, counted
 from verify.paper.experiments.summary import SweepSummary
 from verify.paper.report import (
     circumstances,

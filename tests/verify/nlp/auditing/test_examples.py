@@ -31,6 +31,8 @@ def test_power_control_passes_and_writes_its_report(audited, tmp_path):
     assert status == 0 and all(check["holds"] for check in result["checks"])
     assert len((EXAMPLES / "power_control.py").read_text().splitlines()) < 50
     page = (tmp_path / "review/audit.html").read_text()
+    assert "s2fl-verify audit power_control.py --runs 1" in page
+    assert "The source of sum_rate.py" in page and "top-level name model (line 14)" in page
     assert "The method passes" in page and "data:image/png" in page and str(EXAMPLES) not in page
     assert "convergence.png" in (tmp_path / "review/audit.md").read_text()
     assert json.loads((tmp_path / "review/audit.json").read_text()) == result

@@ -11,7 +11,7 @@ import numpy as np
 from verify.errors import InputError
 from verify.files.arrays import Stored, in_double, is_cell_array, is_numeric
 from verify.files.named_arrays import read_array_file
-from verify.files.precision import Precision, precision_of
+from verify.files.precision import DOUBLE, Precision, precision_of, printed_precision
 from verify.files.sizes import SizeLimits
 from verify.files.structs import Fields, size_of
 from verify.files.text import quoted, warn
@@ -39,6 +39,7 @@ class StoredDraw(NamedTuple):
     point: dict[str, Any]
     reported: float | None  # None if no name was given, and NaN if this draw has no value
     precision: dict[str, Precision]  # of each parameter, each variable and the reported objective
+    reported_precision: Precision = DOUBLE
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class StoredResults:
     _layout: Layout
     _reported: Vector | None
     _is_matlab: bool
+    _reported_precision: Precision
 
     def __len__(self) -> int:
         return self._layout.slicing.draws
@@ -67,7 +69,7 @@ class StoredResults:
         }
         point = {name: self._variable(name, draw) for name in self._layout.variables}
         reported = None if self._reported is None else float(self._reported[draw])
-        return StoredDraw(instance, point, reported, self.precision)
+        return StoredDraw(instance, point, reported, self.precision, self._reported_precision)
 
     def _variable(self, name: str, draw: int) -> Any:
         value = self._layout.variables[name].value(self._arrays[name], draw, self._is_matlab)
@@ -122,7 +124,13 @@ def read_results(
     arrays = {name: stored(name) for name in slicings}
     names = [*slicings, reported] if reported else list(slicings)
     precision = {name: precision_of(stored(name)) for name in names}
-    return StoredResults(precision, common, arrays, layout, objectives, file.is_matlab)
+    typed = layout.parameters.keys() & common  # such as a table of weights, whose digits are exact
+    for name in names:
+        if precision[name] == DOUBLE and name not in typed:
+            printed = printed_precision(stored(name), may_be_exact=name != reported)
+            precision[name] = printed or DOUBLE
+    of_reported = precision[reported] if reported else DOUBLE
+    return StoredResults(precision, common, arrays, layout, objectives, file.is_matlab, of_reported)
 
 
 def _objectives(stored: Stored, where: str) -> Vector:

@@ -53,6 +53,7 @@ class Taken(NamedTuple):
     model: Any  # the file's own object. If there is a call, its snapshot is what counts
     where: str  # completes "the model is taken ..."
     call: SolveCall | None = None
+    name: str | None = None  # of the model or of its function, where no call gave it
 
 
 class ScriptRun:
@@ -117,7 +118,7 @@ class ScriptRun:
                 raise
             self.failure = error
 
-    def _as_solved(self, model: Any, otherwise: str) -> Taken:
+    def _as_solved(self, model: Any, otherwise: str, name: str | None = None) -> Taken:
         """A model that was solved is taken as it was at its last solve call."""
         call = self.log.last_call_on(model)
         if call is not None:
@@ -125,7 +126,7 @@ class ScriptRun:
             return Taken(model, f"at the solve call{line}", call)
         if self.failure and self._has_real_solvers:
             raise self.failure  # the model may be half built
-        return Taken(model, otherwise)
+        return Taken(model, otherwise, name=name)
 
     def _named(self, name: str) -> Taken:
         if name not in self.namespace:
@@ -134,19 +135,21 @@ class ScriptRun:
             raise InputError(f"{self._path}: defines no {quoted(name)}. {mend}")
         item = self.namespace[name]
         if self._library.is_model(item):
-            return self._as_solved(item, f"from the top-level name {name}")
+            return self._as_solved(item, f"from the top-level name {name}", name)
         if callable(item):
             item = self._result_of(item)
         if not self._library.is_model(item):
             raise NoModel(
                 f"{self._path}: {name} gives a {type(item).__name__}, not a model. {_NAME_ONE}"
             )
-        return self._as_solved(item, f"from what {name}() returns")
+        return self._as_solved(item, f"from what {name}() returns", name)
 
     def _result_of(self, function: Any) -> Any:
         """What it returns, or the model at whose solve call it is stopped."""
         if not self._has_real_solvers:
             self.log.calls.clear()  # the name counts, whatever the file itself solves
+        if self._request.given.on_builder:
+            self._request.given.on_builder(function)
         self.functions = [function]
         self.instance = self._instance_for(function)
         filled = self._filled(function, self.instance, leading=0)

@@ -1,0 +1,1 @@
+"""The same work on many instances: methods, stored points or the search, with statistics."""
