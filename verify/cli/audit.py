@@ -1,4 +1,4 @@
-"""audit: run a user's path-following method, check its steps, and judge where it ends."""
+"""audit: run a user's method, check its steps, and judge where it ends."""
 
 import os
 from argparse import Namespace

@@ -405,7 +405,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     audit = command(
         "audit",
-        "run a path-following method, check its convex steps, and judge where it ends",
+        "run a method, check its convex steps or updates, and judge where it ends",
         "A .py file is run as Python, with your rights: use only files that you trust.",
     )
     audit.add_argument(

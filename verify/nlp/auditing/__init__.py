@@ -1,1 +1,1 @@
-"""Audit a path-following method: run it, probe its steps, and judge where it ends."""
+"""Audit a method: run it, probe its steps, and judge where it ends."""

@@ -18,6 +18,7 @@ from verify.nlp.measures.violation import fractions, whole_values
 from verify.output.tables import percent
 from verify.verdicts import Verdict
 
+_RECENT_ROUNDS = 8  # of a run that does not settle; enough to hold a turn of a cycle
 _UNFINISHED = {
     "cut-off": "It was still moving at the last iteration.",
     "wandering": "It does not settle.",
@@ -90,6 +91,10 @@ def _verdict(
     if gap < -tolerances.gap:
         return Verdict.INCONCLUSIVE, f"{leads}, which is worse."
     clause = objection(reference, x, tolerances.gap)
+    if clause is None and trajectory.status == "wandering":
+        recent = trajectory.costs[-_RECENT_ROUNDS:]
+        if any(abs(reference.gap(cost)) > tolerances.gap for cost in recent):
+            return Verdict.INCONCLUSIVE, "It does not settle, and only passes through this point."
     if clause is None and is_optimal(optimum):
         return Verdict.LOCALLY_OPTIMAL, f"{leads}, a confirmed local optimum."
     if clause is None:

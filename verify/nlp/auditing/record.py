@@ -62,6 +62,19 @@ def counts(check: Check) -> bool:
     return check["applies"] and check["claimed"]
 
 
+def is_relaxation(example: Counterexample) -> bool:
+    """Whether it shows only that the step lets a direction through which breaks a constraint."""
+    return "direction" in example and "constraint" in example and "step_constraint" not in example
+
+
+def is_mismatch(check: Check) -> bool:
+    """Whether it found the step's values or slopes not to be the model's."""
+    example = check["counterexample"]
+    if example is None or check["check"] not in ("touches", "tangent"):
+        return False
+    return not is_relaxation(example)
+
+
 class Worsening(TypedDict):
     """The first step of a run after which the objective was worse than before it."""
 

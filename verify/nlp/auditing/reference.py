@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from verify.nlp.auditing.limit import has_reached
 from verify.nlp.auditing.record import GapReference, Run
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.gate import objection
@@ -41,6 +42,8 @@ def hold_against_best(
 def _hold_against_bound(run: Run, best: Reference, bound: float, tolerance: float) -> None:
     """A run may be as good only by its violation. Then descent leads somewhere worse."""
     if run["optimum"] is None or lacks_a_feasible_neighbour(run["optimum"]):
+        return
+    if run["status"] == "wandering" and not has_reached(run):
         return
     x = best.problem.vector(run["values"])
     end = reference_to(best.problem, run["optimum"])

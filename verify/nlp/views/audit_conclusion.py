@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from verify.nlp.auditing.limit import has_reached
-from verify.nlp.auditing.record import AuditResult, Check, Run, Stall, counts
+from verify.nlp.auditing.record import AuditResult, Check, Run, Stall, counts, is_mismatch
 from verify.output.tables import counted, number, percent
 from verify.verdicts import Verdict
 
@@ -62,7 +62,10 @@ def _headline(result: AuditResult) -> Iterator[str]:
     elif not checks:
         yield "The audit is incomplete: no step was checked."
     elif any(check["holds"] is False for check in claimed):
-        if all(check["applies"] for check in checks):  # a plain update has no slopes to compare
+        if mismatched := [str(check["step"]) for check in checks if is_mismatch(check)]:
+            steps = listed(list(dict.fromkeys(mismatched)))
+            yield f"The values or slopes of {steps} are not the model's, which may be meant."
+        elif all(check["applies"] for check in checks):  # a plain update has no slopes to compare
             yield "No slip was found."
     elif result["passed"]:
         yield "The method passes: no fault was found in its steps."

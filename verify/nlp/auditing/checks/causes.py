@@ -6,10 +6,9 @@ and is no bound, or that allows more than the model does, may well be meant so.
 
 from collections.abc import Collection, Mapping
 
-from verify.nlp.auditing.checks.tangent import is_relaxation
 from verify.nlp.auditing.evidence import Evidence
 from verify.nlp.auditing.numeric_model import NumericModel
-from verify.nlp.auditing.record import Check, CheckName, Counterexample
+from verify.nlp.auditing.record import Check, CheckName, Counterexample, is_mismatch, is_relaxation
 
 _DERIVATIVE = "look for a lost factor such as 2 or ln 2, a wrong sign{}, or a dropped term."
 
@@ -23,7 +22,7 @@ def explain(
 ) -> None:
     """Gives each failed check its `kind`, its `note`, and the runs in which it did harm."""
     failed = {name: check for name, check in checks.items() if check["holds"] is False}
-    mismatches = [name for name, check in failed.items() if _is_mismatch(name, check)]
+    mismatches = [name for name, check in failed.items() if is_mismatch(check)]
     # A parameter that lags behind the point, or one that smooths, changes the slopes by design.
     is_excused = bool(state_read) and not evidence.has_bad_end
     has_slip = not is_excused and any(failed[name]["claimed"] for name in mismatches)
@@ -42,12 +41,6 @@ def explain(
             check["note"] = _what_an_update_lacks(name, example)
         else:
             check["note"] = _what_a_problem_lacks(name, example, checks, numeric)
-
-
-def _is_mismatch(name: CheckName, check: Check) -> bool:
-    example = check["counterexample"]
-    assert example is not None
-    return name == "touches" or (name == "tangent" and not is_relaxation(example))
 
 
 def _likely_slip(

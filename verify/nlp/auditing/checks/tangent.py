@@ -62,11 +62,6 @@ def tangent(
     return None
 
 
-def is_relaxation(example: Counterexample) -> bool:
-    """Whether it shows only that the step lets a direction through which breaks a constraint."""
-    return "direction" in example and "constraint" in example and "step_constraint" not in example
-
-
 def _persists(slope_over: Callable[[float], float]) -> bool:
     middle = slope_over(_MIDDLE)
     if not middle > _LEAST_SLOPE:  # also if it is NaN

@@ -13,11 +13,18 @@ from verify.nlp.auditing.checks.orbit import subproblem_at
 from verify.nlp.auditing.checks.outcomes import returns_feasible, returns_no_worse
 from verify.nlp.auditing.checks.safety import descends, feasible
 from verify.nlp.auditing.checks.subproblem import Subproblem
-from verify.nlp.auditing.checks.tangent import is_relaxation, tangent
+from verify.nlp.auditing.checks.tangent import tangent
 from verify.nlp.auditing.checks.touches import touches
 from verify.nlp.auditing.evidence import Evidence
 from verify.nlp.auditing.numeric_model import NumericModel
-from verify.nlp.auditing.record import CHECKS, Check, CheckName, Counterexample, untested
+from verify.nlp.auditing.record import (
+    CHECKS,
+    Check,
+    CheckName,
+    Counterexample,
+    is_relaxation,
+    untested,
+)
 from verify.nlp.auditing.step.built import BuiltStep
 from verify.nlp.auditing.step.call import StepCall, StepFailed, StepInput
 from verify.nlp.auditing.step.stepper import Stepper
