@@ -154,11 +154,15 @@ class _Checker:
     def check_problem(self, names: Sequence[CheckName], inputs: Sequence[StepInput]) -> None:
         """If a check fails where the model has free phases, the step may only have fixed them."""
         self._search_problem(names, inputs, turns=False)
-        in_doubt = [name for name in names if name != "feasible"]
-        examples = filter(None, (self.checks[name]["counterexample"] for name in in_doubt))
-        if not all(map(is_relaxation, examples)) and self._numeric.problem.symmetry:
-            self._reset(in_doubt)
-            self._search_problem(in_doubt, inputs, turns=True)
+        if self._may_fix_phases(names):
+            self._reset(names)
+            self._search_problem(names, inputs, turns=True)
+
+    def _may_fix_phases(self, names: Sequence[CheckName]) -> bool:
+        """What a step allows breaks the model at any phase. Its other failures are in doubt."""
+        examples = [self.checks[name]["counterexample"] for name in names if name != "feasible"]
+        is_in_doubt = not all(map(is_relaxation, filter(None, examples)))
+        return is_in_doubt and bool(self._numeric.problem.symmetry)
 
     def _search_problem(
         self, names: Sequence[CheckName], inputs: Sequence[StepInput], turns: bool
@@ -176,6 +180,8 @@ class _Checker:
             for name in waiting:
                 generator = np.random.default_rng([self._seed, _STREAM, place, CHECKS.index(name)])
                 self._search(name, subproblem, generator)
+                if not turns and self._may_fix_phases(names):
+                    return
         self._conclude(names, len(inputs))
 
     def _is_open(self, name: CheckName) -> bool:
