@@ -163,6 +163,23 @@ class Subproblem:
     def point(self, z: Vector) -> Vector:
         return self.numeric.inside_bounds(self.built.moved(z)[: len(self.x)], self.scales)
 
+    def standing_for(self, x: Vector, z: Vector) -> Vector:
+        """z, with the variables behind the model's moved to x. The step must be affine in them."""
+        places = self.built.places
+        miss = (self.built.indexing.full(x)[places] - self.built.mapped(z)) / self._sizes[places]
+        return z + self.scaling.scales * (self._pseudoinverse @ miss)
+
+    @cached_property
+    def _pseudoinverse(self) -> Vector:
+        return np.linalg.pinv(self._jacobian, _RANK_TOLERANCE)
+
+    @cached_property
+    def uses_auxiliaries(self) -> Mask:
+        """For each entry of the step's conditions."""
+        built, is_auxiliary = self.built, self.scaling.is_auxiliary
+        uses = [is_auxiliary[built.coordinates.places(each)].any() for each in built.conditions]
+        return np.array(uses, bool)[built.owners]
+
     def along(self, move: Vector) -> Vector:
         x = self.x.copy()
         x[self.columns] += move * self.scales[self.columns]

@@ -61,11 +61,7 @@ def _just_beyond(subproblem: Subproblem, generator: np.random.Generator) -> Iter
 
 def _solver_free_residuals(subproblem: Subproblem) -> Vector:
     """Zero for a constraint with an auxiliary variable in it, which needs a solver's word."""
-    built, scaling = subproblem.built, subproblem.scaling
-    needs_solver = np.array(
-        [scaling.is_auxiliary[built.coordinates.places(each)].any() for each in built.conditions]
-    )
-    return np.where(needs_solver[built.owners], 0, subproblem.residuals(scaling.centre))
+    return np.where(subproblem.uses_auxiliaries, 0, subproblem.residuals(subproblem.scaling.centre))
 
 
 def _cut_off(subproblem: Subproblem) -> Counterexample | None:
