@@ -171,7 +171,7 @@ class Subproblem:
 
     @cached_property
     def _pseudoinverse(self) -> Vector:
-        return np.linalg.pinv(self._jacobian, _RANK_TOLERANCE)
+        return linalg.pinv(self._jacobian, rtol=_RANK_TOLERANCE)
 
     @cached_property
     def uses_auxiliaries(self) -> Mask:
