@@ -16,6 +16,12 @@ def test_a_stored_certificate_is_still_confirmed(name):
     assert verify.recheck(STORED / name)["confirmed"]
 
 
+@pytest.mark.parametrize("name", ["model-integers.json", "model-perspective.json"])
+def test_a_stored_certificate_with_whole_variables_is_still_confirmed(name):
+    checked = verify.recheck(STORED.with_name("format-2") / name)
+    assert checked["confirmed"] and checked["integers"]
+
+
 @pytest.mark.parametrize(
     ("scenario", "point", "verdict"),
     [

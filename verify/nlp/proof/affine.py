@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from verify.nlp.model.intervals import Interval
 from verify.nlp.proof.checker.forms import ONE, Form, Term, require
+from verify.nlp.proof.checker.underestimator import Step
 
 
 class Affine(NamedTuple):
@@ -32,6 +33,7 @@ class Cut(NamedTuple):
     numbers: tuple[float, ...]
     estimate: Affine
     times: Term = ONE
+    more: tuple[Step, ...] = ()  # further steps, if one is not enough, for an amount of 1
 
 
 def line(place: int, slope: float, constant: float) -> Affine:

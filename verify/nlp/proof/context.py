@@ -1,9 +1,10 @@
 """What the searches for a proof are given, and what they hand back."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from verify.nlp.model.tape import Node
 from verify.nlp.proof.budget import TimeBudget
 from verify.nlp.proof.checker.boxes import Proof, Prover
 from verify.solver import BuildName
@@ -34,14 +35,14 @@ class Context:
         """A cutoff that leaves the best point in."""
         return self.cost + _SOLVER_ERROR * self.cost_scale + _ROUNDING_ERROR * abs(self.cost)
 
-    def columns_of(self, places: Iterable[int]) -> set[int]:
-        """The variables on which these nodes depend."""
-        nodes = self.prover.nodes
-        reached = set(places)
-        for place in range(max(reached, default=-1), -1, -1):
-            if place in reached:
-                reached.update(nodes[place].arguments)
-        return {place for place in reached if nodes[place].operation == "variable"}
+
+def columns_of(nodes: Sequence[Node], places: Iterable[int]) -> set[int]:
+    """The variables on which these nodes depend."""
+    reached = set(places)
+    for place in range(max(reached, default=-1), -1, -1):
+        if place in reached:
+            reached.update(nodes[place].arguments)
+    return {place for place in reached if nodes[place].operation == "variable"}
 
 
 class UncheckedProof(NamedTuple):
@@ -51,3 +52,10 @@ class UncheckedProof(NamedTuple):
     least: float  # the bound on the cost that it should give
     kind: str
     seconds: float  # that the checker will need
+
+
+class Rival(NamedTuple):
+    """Another way to a bound, which a tree has to overtake."""
+
+    least: float  # the bound on the cost that it gives, or may yet give
+    seconds: float  # that it still needs for that

@@ -14,7 +14,7 @@ from verify.nlp.proof.checker.boxes import Box
 from verify.nlp.proof.checker.forms import Key
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.underestimator import Step
-from verify.nlp.proof.context import Context, UncheckedProof
+from verify.nlp.proof.context import Context, UncheckedProof, columns_of
 from verify.nlp.proof.coordinates import Coordinates, logarithmic
 from verify.nlp.proof.evaluation import values_at
 from verify.nlp.proof.exclusions import exclude_ends
@@ -156,7 +156,7 @@ class Convexity:
         if not chains.is_quadratic:
             self._obstacles.append(obstacles)
         nodes = [obstacle.key for obstacle in obstacles if isinstance(obstacle.key, int)]
-        self._blamed = self.context.columns_of(nodes)
+        self._blamed = columns_of(self.region.nodes, nodes)
 
     def _description(self, chains: Chains, cost_limit: Step) -> words.Description:
         """It speaks of every limit of the model, whether it is active or not."""

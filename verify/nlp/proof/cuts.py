@@ -20,8 +20,9 @@ from verify.nlp.proof.checker.underestimator import Step
 from verify.nlp.proof.context import Context
 from verify.nlp.proof.entropies import Entropy
 from verify.nlp.proof.evaluation import value_of
-from verify.nlp.proof.perspectives import switched_terms
+from verify.nlp.proof.perspectives import Switched, switched_terms
 from verify.nlp.proof.ratios import LogRatio, Ratio, ratio_of
+from verify.nlp.proof.switched_products import SwitchedProduct, switched_products
 
 _NODES_BETWEEN_TIME_CHECKS = 256  # their cuts take some milliseconds
 # A plane that cuts off less of a logarithm than this is lost in the linear program's tolerance.
@@ -69,6 +70,10 @@ class Cuts:
         }
         self._sums = self._limited_sums()
         self._switched = switched_terms(region, self.relaxed)
+        self._products = {
+            (product.function, product.switch): product
+            for product in switched_products(region, self.relaxed)
+        }
 
     def first(self, ranges: list[Interval]) -> Iterator[Cut]:
         """The cuts with which a box begins."""
@@ -96,11 +101,14 @@ class Cuts:
 
     def again(self, ranges: list[Interval], steps: Iterable[Step]) -> Iterator[Cut]:
         """The tangents that another box has used. They may have taken it many rounds to find."""
-        for rule, place, amount, numbers, _ in steps:
+        for rule, place, amount, numbers, times in steps:
             if not (isinstance(place, int) and amount):
                 continue
             if rule == "ray":
                 yield self._entropies[place].along(numbers[0])
+            elif rule == "tangent" and times:
+                switch, _ = times[0]
+                yield from self._products[place, switch].cut(ranges, numbers[0])
             elif rule in ("tangent", "perspective"):
                 span = ranges[self.nodes[place].arguments[0]]
                 if span[0] < numbers[0] < span[1]:
@@ -126,11 +134,12 @@ class Cuts:
             cut = entropy.tangent(values)
             if errors.get(place) and cut.estimate.at(values) > values[place]:
                 yield cut
-        for place, term in self._switched.items():
-            if term.is_undecided(ranges):
-                for cut in term.deepest_cut(ranges, values):
-                    if cut.side * (cut.estimate.at(values) - values[place]) > _LEAST_VIOLATION:
-                        yield cut
+        switched: list[Switched | SwitchedProduct] = [*self._products.values()]
+        switched += [term for term in self._switched.values() if term.is_undecided(ranges)]
+        for term in switched:
+            for cut in term.deepest_cut(ranges, values):
+                if cut.side * (cut.estimate.at(values) - values[cut.subject]) > _LEAST_VIOLATION:
+                    yield cut
         tangents = []
         gain = 0.0
         for place, error in errors.items():

@@ -12,6 +12,7 @@ HOPELESS = {
 _TREE_ENDINGS = {
     "time": "The time ran out",
     "size": "The tree reached the size limit of a certificate",
+    "behind": "The tree was stopped, since it gained too slowly,",
     "narrow": "A box could not be split any further",
 }
 

@@ -15,15 +15,14 @@ from verify.nlp.model.tape import Node
 from verify.nlp.proof.affine import Affine, Cut
 from verify.nlp.proof.checker import lines
 from verify.nlp.proof.checker.forms import Rejected
-from verify.nlp.proof.checker.reading import MAX_WORK
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.evaluation import value_of
 
 # Trying both values of every binary takes time that grows with the square of the model. This many
-# nodes in all take about a second.
-_MAX_PROBED_NODES = MAX_WORK // 250
+# binaries times nodes take some seconds.
+_MAX_PROBED_NODES = 5_000_000
 _HELD = 1e-9  # of its range: an argument that is left no more than this has one value
-_LEAST_SHARE = 1e-6  # a switch that is on by less says nothing of where the tangent belongs
+LEAST_SHARE = 1e-6  # a switch that is on by less says nothing of where the tangent belongs
 
 
 class Switched(NamedTuple):
@@ -58,7 +57,7 @@ class Switched(NamedTuple):
         """At `values`, the argument is a mixture of `idle` and of what it is while on."""
         argument = self.node.arguments[0]
         share_on = abs(values[self.switch] - self.off)
-        if share_on > _LEAST_SHARE:
+        if share_on > LEAST_SHARE:
             low, high = ranges[argument]
             while_on = self.idle + (values[argument] - self.idle) / share_on
             yield from self.cut((low, high), min(max(while_on, low), high))
@@ -69,7 +68,7 @@ def switched_terms(region: Region, places: Sequence[int]) -> dict[int, Switched]
     integers = region.integers
     if not integers or len(integers.binaries) * len(region.nodes) > _MAX_PROBED_NODES:
         return {}
-    sides = {place: _side_of(region, place) for place in places}
+    sides = {place: side_of(region, place) for place in places}
     sides = {place: side for place, side in sides.items() if side}
     found: dict[int, Switched] = {}
     for switch in sorted(integers.binaries) if sides else ():
@@ -77,16 +76,16 @@ def switched_terms(region: Region, places: Sequence[int]) -> dict[int, Switched]
             if_off = integers.ranges_if(switch, off)
             if if_off is None:
                 continue
-            for place, side in sides.items():
+            for place in sides.keys() & if_off.keys():
                 node = region.nodes[place]
                 low, high = region.ranges[node.arguments[0]]
                 least, most = if_off[node.arguments[0]]
                 if most - least < _HELD * min(high - low, max(abs(least), 1)):
-                    found.setdefault(place, Switched(place, node, side, switch, off, least))
+                    found.setdefault(place, Switched(place, node, sides[place], switch, off, least))
     return found
 
 
-def _side_of(region: Region, place: int) -> int:
+def side_of(region: Region, place: int) -> int:
     """1 for a convex function of one argument, −1 for a concave one, and else 0."""
     node = region.nodes[place]
     if not lines.is_unary(node):

@@ -2,11 +2,14 @@
 
 import math
 from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from verify.nlp.exact.jet import precise
+from verify.nlp.integer.domains import Box as Domain
+from verify.nlp.integer.subproblems import Subproblems
 from verify.nlp.judge import AnySearch
 from verify.nlp.local.incumbent import hold_against_bound, incumbent_of
 from verify.nlp.local.record import JudgedPoint, is_feasible
@@ -19,9 +22,10 @@ from verify.nlp.proof.checker.confirm import ModelRecheck, confirm
 from verify.nlp.proof.checker.forms import PRECISION
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.statement import Statement, model_of_rows
-from verify.nlp.proof.context import Context, UncheckedProof
+from verify.nlp.proof.context import Context, Rival, UncheckedProof
 from verify.nlp.proof.convex import Convexity
 from verify.nlp.proof.findings import HOPELESS, Findings
+from verify.nlp.proof.pseudocosts import WHOLE
 from verify.nlp.proof.record import ProofRecord
 from verify.nlp.proof.semidefinite.bound import SemidefiniteBound
 from verify.nlp.proof.tree import MAX_COUPLING, Tree
@@ -67,6 +71,7 @@ class Prove:
         given = model_of_rows(self.problem.given)
         is_same = not is_restated and given is self.problem.given
         self._program = search.solver.program if is_same else program_of(given)
+        self._joined_costs: set[float] = set()  # so that the judge refuses no point twice
         self._found = _NOTHING
         self._findings = Findings()
         self._take_stock()
@@ -142,23 +147,47 @@ class Prove:
                 self._found = UncheckedProof(proof, math.inf, "tree", 0.0)
             return False
         relaxation = SemidefiniteBound(context, x, region)
+        if self.statement.integers:
+            # Only a tree can use that variables are whole, and it tries convexity box by box.
+            if relaxation.coupling > MAX_COUPLING:
+                self._try_relaxation(context, relaxation, budget.left / 2)
+            return not self._is_settled() and self._grow_tree(context, x, rival=None)
         if self._best:
             self._try_convexity(context, Convexity(context, x, region), relaxation)
         if self._is_within(self.tolerance / 2):
             return False
         self._findings.passed_limit = relaxation.passed_limit
         is_dense = relaxation.coupling > MAX_COUPLING
-        relaxed = relaxation.proof(spare_seconds=0.0 if is_dense else budget.left / 2)
-        self._findings.is_relaxation_solved = relaxation.is_solved
-        if relaxed:
-            self._offer(context, relaxed)
+        spare_seconds = 0.0 if is_dense else budget.left / 2
+        self._try_relaxation(context, relaxation, spare_seconds, may_wait=not is_dense)
         is_relaxed = self._found.kind == "semidefinite"
-        if self._is_within(self.tolerance / 2) or self._found.least == math.inf:
+        if self._is_settled():
             return False
         if is_dense and (is_relaxed or relaxation.passed_limit):
             self._findings.ending = "dense"
             return False
-        tree = Tree(context, x, self._search_locally, self._found.least if is_relaxed else None)
+        if self._grow_tree(context, x, rival=relaxation.as_rival() if is_relaxed else None):
+            return True
+        if not (self._is_settled() or relaxation.is_solved):
+            self._try_relaxation(context, relaxation, spare_seconds=0.0)
+        return False
+
+    def _try_relaxation(
+        self,
+        context: Context,
+        relaxation: SemidefiniteBound,
+        spare_seconds: float,
+        may_wait: bool = False,
+    ) -> None:
+        found = relaxation.proof(spare_seconds, may_wait)
+        self._findings.is_relaxation_solved = relaxation.is_solved
+        if found:
+            self._offer(context, found)
+
+    def _grow_tree(self, context: Context, x: Vector, rival: Rival | None) -> bool:
+        """True if a better point turned up."""
+        search = self._search_assignment if self.statement.integers else self._search_locally
+        tree = Tree(context, x, search, rival)
         found = tree.grow()
         if found:
             self._offer(context, found)
@@ -182,6 +211,7 @@ class Prove:
             tolerance=self.tolerance,
             variable_scales=problem.scales(x)[:count],
             rounds=_MAX_ROUNDS,
+            build=self.search.solver.build,
         )
         return context, x[:count]
 
@@ -244,12 +274,20 @@ class Prove:
     def _is_within(self, gap: float) -> bool:
         return self._found.least >= self._cost - gap * self._size
 
+    def _is_settled(self) -> bool:
+        return self._is_within(self.tolerance / 2) or self._found.least == math.inf
+
+    @property
+    def _wanted_cost(self) -> float:
+        """A point must cost less to be worth beginning again."""
+        return self._cost - self.tolerance / 4 * self._size
+
     @precise
     def _search_locally(self, x: Vector, box: tuple[Vector, Vector], is_due: bool) -> bool:
         """See `tree.LocalSearch`."""
         solver = self.search.solver
         problem = self.problem
-        wanted = self._cost - self.tolerance / 4 * self._size
+        wanted = self._wanted_cost
         if not (is_due or self._program.cost(x) < wanted):
             return False
         end = solver.evaluate(problem.lifted(x))
@@ -261,8 +299,37 @@ class Prove:
         allowed = solver.tolerance if is_due else _STRICTER * solver.tolerance
         if not (end.cost < wanted and end.violation <= allowed):
             return False
+        return self._join(end.x)
+
+    @precise
+    def _search_assignment(self, x: Vector, box: tuple[Vector, Vector], is_due: bool) -> bool:
+        """See `tree.LocalSearch`. Every assignment that a relaxation ends at is tried once."""
+        subproblems = self._subproblems
+        integers = subproblems.integers
+        whole = np.round(x[integers])
+        if not (is_due or np.all(abs(x[integers] - whole) <= WHOLE)):
+            return False
+        start = self.problem.lifted(x)
+        trial = subproblems.held_at(start)
+        if is_due and not trial.cost < self._wanted_cost:
+            # The continuous part may have another optimum inside the box.
+            lower = np.r_[box[0], self.problem.lower[len(x) :]]
+            upper = np.r_[box[1], self.problem.upper[len(x) :]]
+            lower[integers] = upper[integers] = whole
+            trial = subproblems.within(Domain(lower, upper), start)
+        if not trial.cost < self._wanted_cost or trial.cost in self._joined_costs:
+            return False
+        self._joined_costs.add(trial.cost)
+        return self._join(trial.x)
+
+    @cached_property
+    def _subproblems(self) -> Subproblems:
+        return Subproblems(self.search.solver)
+
+    def _join(self, x: Vector) -> bool:
+        """Hands the search a point. True if the best point is then a better one."""
         before = self._cost
-        self.search.join(end.x)
+        self.search.join(x)
         self._take_stock()
         return self._cost < before
 

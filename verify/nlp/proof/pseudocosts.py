@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from verify.nlp.model.intervals import Interval
 
-_WHOLE = 1e-6  # a value this near to a whole number is one, but for the linear program's tolerance
+WHOLE = 1e-6  # a value this near to a whole number is one, but for the linear program's tolerance
 # A half that gains nothing counts as gaining this share of the mean, so that the other decides.
 _LEAST_GAIN = 1e-3
 
@@ -47,7 +47,7 @@ class Pseudocosts:
         found = []
         for j in self._integers:
             low, high = ranges[j]
-            if low < values[j] < high and abs(values[j] - round(values[j])) > _WHOLE:
+            if low < values[j] < high and abs(values[j] - round(values[j])) > WHOLE:
                 found.append(Fractional(j, values[j]))
         return found
 

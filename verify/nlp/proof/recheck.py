@@ -53,6 +53,8 @@ def recheck_content(
             raise InputError(f"{flag}: there is no model to fill. Give one with --model.")
         return confirm(content, source, None)
     from verify.nlp.inputs.loading import load
+    from verify.nlp.judge import require_defined_terms
 
     given = load(model, data, settings, seed)
+    require_defined_terms(given)
     return confirm(content, source, statement_of(given), list(constant_violations(given)))

@@ -161,6 +161,7 @@ class Relaxation:
             if not (dual < -_ZERO_MULTIPLIER and math.isfinite(amount)):
                 continue
             steps.append(Step(cut.rule, cut.subject, cut.side * amount, cut.numbers, cut.times))
+            steps += [step._replace(amount=amount * (step.amount or 0)) for step in cut.more]
             under_a_chord = self.cuts.under_a_chord(cut)
             if under_a_chord is not None:
                 chords[under_a_chord] += amount * self._error(cut.subject, values)

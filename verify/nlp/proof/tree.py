@@ -19,7 +19,7 @@ from verify.nlp.proof.checker.forms import Rejected
 from verify.nlp.proof.checker.reading import MAX_BOXES, MAX_STEPS, MAX_WORK
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.checker.underestimator import Step
-from verify.nlp.proof.context import Context, UncheckedProof
+from verify.nlp.proof.context import Context, Rival, UncheckedProof, columns_of
 from verify.nlp.proof.convex_boxes import ConvexBoxes
 from verify.nlp.proof.cuts import Cuts
 from verify.nlp.proof.evaluation import values_at
@@ -42,12 +42,13 @@ _BOXES_AHEAD = 3
 _CHECK_ALLOWANCE = 1.2
 _SECONDS_TO_WRITE_AND_READ_STEP = 2e-5
 
-# Beside a semidefinite bound, a tree is hopeless if one variable is multiplied with more than this
-# many. It would have to halve each of their ranges, and a certificate holds under 2¹⁸ boxes.
+# Beside a semidefinite bound, a tree is hopeless if more than this many variables are multiplied
+# with as many. It would have to halve each range, and a certificate holds under 2¹⁸ boxes.
 MAX_COUPLING = 18
-# With fewer, it has this share of the time limit to show that it can overtake that bound. Its gain
-# from each doubling of the boxes usually falls, so expecting twice the last one is generous.
-_TRIAL_SHARE = 0.1
+# With fewer, it has this long to show that it can overtake that bound, since many a tree gains
+# little at first and then closes. After that, its gain from each doubling of the boxes usually
+# falls, so expecting twice the last one is generous.
+_TRIAL_SECONDS = 10
 _OPTIMISM = 2
 
 
@@ -72,9 +73,9 @@ class Tree:
     """`ending` says why it stopped: closed, better, time, size, narrow or behind."""
 
     def __init__(
-        self, context: Context, x: Vector, search_locally: LocalSearch, rival: float | None = None
+        self, context: Context, x: Vector, search_locally: LocalSearch, rival: Rival | None = None
     ) -> None:
-        """`rival` is a bound in hand. The tree stops once it is clear that it will stay below."""
+        """The tree stops once it is clear that it will stay below its `rival`."""
         self.rival = rival
         self.context = context
         self.x = x
@@ -108,19 +109,22 @@ class Tree:
                 for half in self._split(branch):
                     heapq.heappush(waiting, (half.least, next(order), half))
                 budget.reserved = max(reserved, self._check_seconds())
+                if self.rival and least < self.rival.least:
+                    budget.reserved += self.rival.seconds
         except OutOfTime:
             self.ending = "time"
+        budget.reserved = reserved
         return self._proof(root) if root else None
 
     def _stays_behind(self, bounds: list[float]) -> bool:
         budget = self.context.budget
-        if self.rival is None or self._seconds < _TRIAL_SHARE * budget.seconds:
+        if self.rival is None or self._seconds < _TRIAL_SECONDS:
             return False
         now, at_half_size = bounds[-1], bounds[(len(bounds) - 1) // 2]
         if now == -math.inf:
             return True
         doublings_left = math.log2(1 + max(budget.left, 0) / self._seconds)
-        return now + _OPTIMISM * (now - at_half_size) * doublings_left < self.rival
+        return now + _OPTIMISM * (now - at_half_size) * doublings_left < self.rival.least
 
     def _split(self, branch: _Branch) -> list[_Branch]:
         if branch.region and not branch.split:
@@ -231,7 +235,7 @@ class Tree:
         sizes = np.where(largest > 0, largest, 1).tolist()
         cuts = Cuts(context, region, centre)
         self._relaxation = Relaxation(context, cuts, sizes)
-        columns = context.columns_of(cuts.nonlinear)
+        columns = columns_of(context.prover.nodes, cuts.nonlinear)
         self._branching = Branching(context.prover, columns, centre, sizes)
 
     def _look_for_better_point(self, region: Region, values: list[float]) -> None:

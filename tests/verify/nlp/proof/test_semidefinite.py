@@ -270,11 +270,21 @@ def test_no_tree_is_grown_for_a_large_dense_form(build, monkeypatch):
 
 
 def test_a_tree_that_stays_behind_is_stopped(build, monkeypatch):
-    monkeypatch.setattr(tree, "_TRIAL_SHARE", 0.005)
+    monkeypatch.setattr(tree, "_TRIAL_SECONDS", 0.2)
     endings = []
     grow = prove.Tree.grow
     monkeypatch.setattr(prove.Tree, "grow", lambda own: (grow(own), endings.append(own.ending))[0])
     channels = np.random.default_rng(0).normal(size=(24, 12))
     rows = lambda *x: [dot(channel, x) ** 2 >= 1 for channel in channels]  # noqa: E731
-    proof_of(build(lambda *x: power(x), [1] * 12, rows), starts=4, time_limit=60)
+    proof = proof_of(build(lambda *x: power(x), [1] * 12, rows), starts=4, time_limit=60)
     assert endings[-1] == "behind"
+    # So weak a relaxation is left rough for the tree's sake, and then solved in full.
+    assert proof["gap"] > 0.25 and "not tight" in proof["reason"]
+
+
+def test_one_variable_with_many_partners_does_not_keep_the_tree_away(build):
+    def cost(t, *x):  # once t is split, the products are nearly linear
+        return sum((t - j / 24) * v * (-1) ** j for j, v in enumerate(x)) + 20 * (t - 0.4) ** 2
+
+    proof = find_optima(build(cost, [0.5] * 25, None, (0, 1)), prove=True, starts=2)["proof"]
+    assert proof["kind"] == "tree" and proof["closed"]

@@ -1,14 +1,14 @@
 """What follows from some variables' being whole."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from math import ceil, floor, isfinite
 
 from verify.nlp.model.intervals import Empty, Interval, meet
-from verify.nlp.model.ranges import propagate
+from verify.nlp.model.operations import OPERATIONS
+from verify.nlp.model.ranges import image
 from verify.nlp.model.tape import Node
 
-# Part of the format: a certificate's `perspective` steps rely on this many rounds of propagation.
-_ROUNDS_TO_PROBE = 1
+_NODES_PER_OPERATION = 16  # passing over a node is that much cheaper than finding its range
 
 
 def round_inward(ranges: list[Interval], integers: Collection[int]) -> bool:
@@ -43,16 +43,37 @@ class Integers:
         self._nodes = nodes
         self._ranges = list(ranges)
         self._spend = spend
-        self._probed: dict[tuple[int, float], list[Interval] | None] = {}
+        self._size = sum(1 + len(node.arguments) for node in nodes)
+        self._implied: dict[tuple[int, float], dict[int, Interval] | None] = {}
 
-    def ranges_if(self, place: int, value: float) -> list[Interval] | None:
-        """Of every node, at the points where this variable has this value. None if none has."""
-        if (place, value) not in self._probed:
-            self._spend((1 + _ROUNDS_TO_PROBE) * sum(1 + len(n.arguments) for n in self._nodes))
-            assumed = dict(enumerate(self._ranges))
-            assumed[place] = (value, value)
+    def ranges_if(self, place: int, value: float) -> Mapping[int, Interval] | None:
+        """Those that this value of a variable changes, by node. None if no point has it."""
+        if (place, value) not in self._implied:
             try:
-                self._probed[place, value] = propagate(self._nodes, assumed, _ROUNDS_TO_PROBE)
+                self._implied[place, value] = self._propagated(place, value)
             except Empty:
-                self._probed[place, value] = None
-        return self._probed[place, value]
+                self._implied[place, value] = None
+        return self._implied[place, value]
+
+    def _propagated(self, place: int, value: float) -> dict[int, Interval]:
+        """One round, through those nodes only that the value reaches. Certificates replay it."""
+        self._spend(self._size // _NODES_PER_OPERATION)
+        ranges = self._ranges.copy()
+        ranges[place] = value, value
+        reached = {place}
+        self._forward(ranges, reached)
+        for at in range(max(reached), -1, -1):
+            if at in reached and self._nodes[at].arguments:
+                operation, arguments, data = self._nodes[at]
+                self._spend(len(arguments))
+                OPERATIONS[operation].narrow(ranges, arguments, data, ranges[at])
+                reached.update(i for i in arguments if ranges[i] != self._ranges[i])
+        self._forward(ranges, reached)
+        return {at: ranges[at] for at in reached}
+
+    def _forward(self, ranges: list[Interval], reached: set[int]) -> None:
+        for at, node in enumerate(self._nodes):
+            if not reached.isdisjoint(node.arguments):
+                self._spend(1 + len(node.arguments))
+                ranges[at] = meet(ranges[at], image(node, ranges))
+                reached.add(at)

@@ -6,37 +6,34 @@ quadratic once it is held below a number: a ratio, a level, a norm, the logarith
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
 from scipy.optimize import brentq
 
 from verify.nlp.model.intervals import Empty
 from verify.nlp.proof.budget import OutOfTime
 from verify.nlp.proof.checker.boxes import Box, Proof, Split
 from verify.nlp.proof.checker.region import Region
-from verify.nlp.proof.checker.statement import Statement
-from verify.nlp.proof.context import Context, UncheckedProof
+from verify.nlp.proof.context import Context, Rival, UncheckedProof
 from verify.nlp.proof.semidefinite.contradiction import NO_MARGIN, Contradiction, contradiction
 from verify.nlp.proof.semidefinite.inequalities import (
     Inequalities,
     NotQuadratic,
     UnsignedDivisor,
 )
-from verify.nlp.proof.semidefinite.quadratics import CONSTANT, Quadratics
+from verify.nlp.proof.semidefinite.size import (
+    MAX_VARIABLES,
+    coupling_of,
+    passed_matrix_limit,
+    quadratics_of,
+)
 from verify.vector import Vector
-
-# The checker's time grows with the cube of the variables, and the search's with the cube of the
-# constraints. docs/certificates.md gives the times at these limits.
-MAX_VARIABLES = 400
-MAX_CONSTRAINTS = 1_000
-_MAX_ENTRIES = 20_000_000  # in all matrices together, which then take half a gigabyte
 
 _ACCURACY = 1e-6  # of the bound, as a share of the cost's scale
 # The gaps that are tried until one is proved. Most relaxations leave a few per cent.
 _GAPS = (1 / 16, 1 / 4, 1, 4, 64, 4096)
+_WEAK_GAP = 1 / 4  # beyond it a tree will often do better, and should have the time first
 _MAX_CUTOFFS = 25  # interpolation takes about six, and bisection to that accuracy twenty
 _CLEAR_MARGIN = 1e-8  # far more than a solve is off by, even if rounding stalls it
 _EMPTY = Contradiction(1.0, [], [])  # propagation alone shows it
@@ -57,35 +54,23 @@ def seconds_to_complete(squares: int, coupling: int) -> float:
     return _SECONDS_PER_PRODUCT * squares * coupling**2 / 6
 
 
-def _passed_matrix_limit(statement: Statement) -> str | None:
-    if len(statement.constraints) > MAX_CONSTRAINTS:
-        return f"{MAX_CONSTRAINTS:,} constraints"
-    supports: list[frozenset[int]] = []
-    for place, node in enumerate(statement.nodes):
-        own = [place] if node.operation == "variable" else []
-        supports.append(frozenset(own).union(*(supports[i] for i in node.arguments)))
-    limited = [statement.objective, *(row.node for row in statement.constraints)]
-    entries = sum(len(supports[node]) ** 2 for node in limited)
-    return f"{_MAX_ENTRIES:,} entries in its matrices" if entries > _MAX_ENTRIES else None
-
-
 class SemidefiniteBound:
     def __init__(self, context: Context, x: Vector, region: Region) -> None:
         """`region` is that of a cutoff above the best point, x."""
         self._context = context
         self._x = x
         self._region = region
-        columns = context.columns_of([context.prover.cost])
-        self._quadratics = Quadratics(region, columns.pop() if len(columns) == 1 else None)
+        self._quadratics = quadratics_of(context.prover, region)
         self._cutoff = -math.inf  # the highest that has a contradiction
         self._leaves: list[_Leaf] = []
         self.is_solved = False  # whether the bound is the relaxation's, and not merely below it
         self._accuracy = min(_ACCURACY, context.tolerance / 4)
         self._margins: dict[float, float] = {}  # by the gap
+        self._seconds = 0.0  # that they took
 
     @cached_property
     def _matrix_limit(self) -> str | None:
-        return _passed_matrix_limit(self._context.prover.statement)
+        return passed_matrix_limit(self._context.prover.statement)
 
     @property
     def passed_limit(self) -> str | None:
@@ -96,29 +81,10 @@ class SemidefiniteBound:
 
     @cached_property
     def coupling(self) -> int:
-        """The most variables that one variable is multiplied with in a limit, itself included.
-
-        It is 0 if the model is linear or not quadratic, or if its matrices are too large to build.
-        """
+        """As `coupling_of` gives it, or 0 if the matrices are too large to build."""
         if self._matrix_limit:
             return 0
-        prover, region = self._context.prover, self._region
-        while True:
-            try:
-                inequalities = Inequalities(prover, self._quadratics, region).of_model()
-                break
-            except NotQuadratic:
-                return 0
-            except UnsignedDivisor as divisor:
-                region = replace(region, ranges=region.ranges.copy())
-                region.ranges[divisor.node] = (0.0, math.inf)  # assumed here, and proved later
-        most = 0
-        for found in inequalities:
-            rows, entries = found.block
-            if found.step.rule != "between":
-                products = entries[np.ix_(rows != CONSTANT, rows != CONSTANT)]
-                most = max(most, int(np.count_nonzero(products, axis=0).max(initial=0)))
-        return most
+        return coupling_of(self._context.prover, self._quadratics, self._region)
 
     def rules_out_convex_lagrangian(self) -> bool:
         """Whether it is no use to complete the squares of the Lagrangian at the best point.
@@ -130,10 +96,11 @@ class SemidefiniteBound:
             return 2 * seconds_to_complete(len(self._x), self.coupling) > self._context.budget.left
         return self._margin_at(self._accuracy) < -_CLEAR_MARGIN
 
-    def proof(self, spare_seconds: float) -> UncheckedProof | None:
+    def proof(self, spare_seconds: float, may_wait: bool = False) -> UncheckedProof | None:
         """None if the model is not quadratic. If time runs short, of the best cutoff so far.
 
-        The search leaves `spare_seconds` for whatever is tried next.
+        The search leaves `spare_seconds` for whatever is tried next. If it `may_wait`, a weak
+        bound is left rough, and a second call goes on with it.
         """
         if self.passed_limit or not self.coupling:
             return None
@@ -142,27 +109,42 @@ class SemidefiniteBound:
         count = len(self._x)
         check_seconds = seconds_to_complete(count, count) + self._context.root_seconds
         budget.reserved = max(reserved, _RESERVE * check_seconds) + spare_seconds
+        began = budget.used
         with suppress(OutOfTime):
-            self._search()
-            self.is_solved = True
+            self.is_solved = self._search(may_wait)
+        self._seconds += budget.used - began
         budget.reserved = reserved
         return self._taken() if self._leaves else None
 
-    def _search(self) -> None:
+    def as_rival(self) -> Rival:
+        """Once `proof` has given one. A rough bound may yet rise to the next cutoff tried."""
+        context = self._context
+        too_small = [gap for gap, margin in self._margins.items() if margin <= 0]
+        if self.is_solved or not too_small:
+            return Rival(self._cutoff, 0.0)
+        seconds = _MAX_CUTOFFS * self._seconds / len(self._margins)
+        least = context.cost - max(too_small) * context.cost_scale
+        return Rival(least, min(seconds, context.budget.left / 2))
+
+    def _search(self, may_wait: bool) -> bool:
+        """Whether it went to the end."""
         if self._context.cost == math.inf:
             self._margin(math.inf)
-            return
+            return True
         accuracy = self._accuracy
         if self._margin_at(accuracy) > 0:
-            return
+            return True
         too_small = accuracy
         for gap in _GAPS:
             if self._margin_at(gap) > 0:
+                if may_wait and too_small >= _WEAK_GAP:
+                    return False
                 brentq(
                     self._margin_at, too_small, gap, xtol=accuracy, maxiter=_MAX_CUTOFFS, disp=False
                 )
-                return
+                return True
             too_small = gap
+        return True
 
     def _margin_at(self, gap: float) -> float:
         if gap not in self._margins:

@@ -21,8 +21,8 @@ def perspective(region: Region, key: Key, side: int, numbers: Numbers) -> Form:
     if integers is None or z not in integers.binaries or off not in (0, 1):
         raise Rejected("its switch must be a binary variable, and one of its values")
     if_off = integers.ranges_if(int(z), off)
-    if if_off is None:
-        raise Rejected("the switch is never off")
+    if if_off is None or argument not in if_off:
+        raise Rejected("the switch is never off, or does nothing to the term")
     slope, height = lines.tangent(node, region.ranges[argument], side, point)
     excess = _least(arb(side), if_off[as_place(key)]) + _least(-side * slope, if_off[argument])
     excess -= side * height
