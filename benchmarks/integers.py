@@ -18,8 +18,8 @@ from verify.nlp.local.record import is_optimal
 from verify.output.tables import Block, Table, number, render
 from verify.verdicts import GAP_TOLERANCE
 
-_SECONDS = 10.0
-_REFERENCE_ERROR = 1e-6  # absolute: the best known values are SCIP's, to its tolerance
+SECONDS = 10.0
+REFERENCE_ERROR = 1e-6  # absolute: the best known values are SCIP's, to its tolerance
 
 
 class Outcome(NamedTuple):
@@ -35,7 +35,7 @@ def blocks(folder: Path) -> Iterator[Block]:
     paths = sorted(folder.glob("*.nl"))
     _ours(min(paths, key=lambda path: path.stat().st_size), 0.0)  # what loads on first use
     ours = [_ours(path, reference[path.stem]["best_known"]) for path in paths]
-    scips = [_scips(path, reference[path.stem]["best_known"]) for path in paths]
+    scips = [by_scip(path, reference[path.stem]["best_known"]) for path in paths]
     rows = [
         [
             "Reach the best known",
@@ -57,7 +57,7 @@ def blocks(folder: Path) -> Iterator[Block]:
 
 def _has_reached(objective: float, best_known: float, sense: str) -> bool:
     loss = objective - best_known if sense == "minimize" else best_known - objective
-    return loss <= GAP_TOLERANCE * abs(best_known) + _REFERENCE_ERROR
+    return loss <= GAP_TOLERANCE * abs(best_known) + REFERENCE_ERROR
 
 
 def _ours(path: Path, best_known: float) -> Outcome:
@@ -71,10 +71,10 @@ def _ours(path: Path, best_known: float) -> Outcome:
     objective = best["objective"] if best else math.nan
     has_reached = _has_reached(objective, best_known, result["model"]["sense"])
     is_settled = best is not None and is_optimal(best)
-    return Outcome(path.stem, objective, has_reached and seconds <= _SECONDS, is_settled, seconds)
+    return Outcome(path.stem, objective, has_reached and seconds <= SECONDS, is_settled, seconds)
 
 
-def _scips(path: Path, best_known: float) -> Outcome:
+def by_scip(path: Path, best_known: float) -> Outcome:
     import pyscipopt
 
     began = time.process_time()
@@ -83,7 +83,7 @@ def _scips(path: Path, best_known: float) -> Outcome:
     scip.readProblem(str(path))
     processor_time = 1
     scip.setParams(
-        {"limits/time": _SECONDS, "limits/gap": GAP_TOLERANCE, "timing/clocktype": processor_time}
+        {"limits/time": SECONDS, "limits/gap": GAP_TOLERANCE, "timing/clocktype": processor_time}
     )
     scip.optimize()
     objective = scip.getPrimalbound() if scip.getNSols() else math.nan

@@ -166,7 +166,7 @@ class Prove:
         if is_dense and (is_relaxed or relaxation.passed_limit):
             self._findings.ending = "dense"
             return False
-        if self._grow_tree(context, x, rival=relaxation.as_rival() if is_relaxed else None):
+        if self._grow_tree(context, x, relaxation.as_rival()):
             return True
         if not (self._is_settled() or relaxation.is_solved):
             self._try_relaxation(context, relaxation, spare_seconds=0.0)

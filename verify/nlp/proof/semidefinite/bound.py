@@ -116,8 +116,10 @@ class SemidefiniteBound:
         budget.reserved = reserved
         return self._taken() if self._leaves else None
 
-    def as_rival(self) -> Rival:
-        """Once `proof` has given one. A rough bound may yet rise to the next cutoff tried."""
+    def as_rival(self) -> Rival | None:
+        """None unless `proof` gave one. A rough bound may yet rise to the next cutoff tried."""
+        if not self._leaves:
+            return None
         context = self._context
         too_small = [gap for gap, margin in self._margins.items() if margin <= 0]
         if self.is_solved or not too_small:
