@@ -23,6 +23,7 @@ _SHRINKING = 0.25  # of a move that did not help: the next trust region
 _SETTLED = 1e-10  # in scales; a shorter move is below the solver's accuracy
 _LEAST_RADIUS = 1e-6  # in scales; so small a turn changes the merit by its square
 _LEAST_GAIN = 1e-9  # of the merit; less is the solver's noise
+_WANTED_SLACK = 3  # in scales; more than a turn can give, so that a loose limit still pulls
 _TURNS = 3  # each reaches a right angle at most, and a phase may be off by two
 _MOST_EVALUATIONS = 20  # in one turn; Newton's method on a phase takes five
 _RANK_TOLERANCE = 1e-7  # a beam that is zero but for a solver's noise has no phase
@@ -75,7 +76,8 @@ def _admitted_on_orbit(subproblem: Subproblem) -> Vector:
     def misses(rows: Mask) -> Callable[[Vector], Vector]:
         def at(x: Vector) -> Vector:
             excess = built.excesses(subproblem.standing_for(x, z)) / sizes
-            return finite(np.where(built.is_equality, excess, np.maximum(excess, 0))[rows])
+            shortfall = np.maximum(excess + _WANTED_SLACK, 0)
+            return finite(np.where(built.is_equality, excess, shortfall)[rows])
 
         return at
 
