@@ -27,8 +27,7 @@ def feasible_near(numeric: NumericModel, x: Vector, is_free: Mask | bool = True)
     problem = numeric.problem
     if not len(problem.integers):
         return interior_point(numeric, x, is_free)
-    nearest = np.full(len(problem.integers), 0.5)
-    trial = rounded(Subproblems(numeric.solver), problem.reductions.forward(x), nearest)
+    trial = rounded(Subproblems(numeric.solver), problem.reductions.forward(x))
     solved = np.where(is_free, problem.reductions.back(trial.x), x)
     wanted = x.copy()
     wanted[problem.integers] = solved[problem.integers]

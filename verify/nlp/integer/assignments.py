@@ -35,14 +35,16 @@ def every_assignment(subproblems: Subproblems) -> Vector | None:
     return np.array(list(product(*map(np.arange, lower, upper + 1))))
 
 
-def rounded(subproblems: Subproblems, x: Vector, thresholds: Vector) -> Trial:
+def rounded(
+    subproblems: Subproblems, x: Vector, thresholds: Vector | float = 0.5, box: Box | None = None
+) -> Trial:
     """An integer goes up if its fraction passes its threshold, as far as linear rows allow.
 
     Those that pass by most are decided first, so that a "choose one" row keeps its favourite.
     """
     integers = subproblems.integers
     wanted = np.floor(x[integers] + 1 - thresholds)
-    box = subproblems.box
+    box = box or subproblems.box
     x = x.copy()
     for place in np.argsort(thresholds - x[integers], kind="stable"):
         column = integers[place]
@@ -50,6 +52,7 @@ def rounded(subproblems: Subproblems, x: Vector, thresholds: Vector) -> Trial:
         x[column] = value
         if box.lower[column] == box.upper[column]:
             continue
+        subproblems.work += 1
         for choice in (value, value + 1, value - 1):
             if narrower := _narrowed(subproblems, box, column, choice, choice):
                 box = narrower
@@ -124,3 +127,27 @@ def improved(subproblems: Subproblems, trial: Trial, work: int) -> Trial:
             # A move that has just failed is likely to fail again.
             moves = sorted(moves_from(subproblems, trial.x), key=lambda move: move not in untried)
     return trial
+
+
+def improved_with_repairs(subproblems: Subproblems, trial: Trial, work: int) -> Trial:
+    """Goes on from an assignment that no neighbour beats, with moves of several integers.
+
+    In a matching, every neighbour breaks a linear row. So one integer is changed, and the others
+    keep their values as far as the rows allow.
+    """
+    last_work = subproblems.work + work
+    steps = _steps_from(subproblems, trial)
+    while steps and subproblems.work < last_work:
+        column, value = steps.pop(0)
+        box = _narrowed(subproblems, subproblems.box, column, value, value)
+        repaired = rounded(subproblems, trial.x, box=box) if box else trial
+        if is_better(subproblems, repaired.cost, trial.cost):
+            trial = improved(subproblems, repaired, last_work - subproblems.work)
+            steps = _steps_from(subproblems, trial)
+    return trial
+
+
+def _steps_from(subproblems: Subproblems, trial: Trial) -> list[tuple[int, float]]:
+    """Each change of one integer, as its column and its new value."""
+    moves = moves_from(subproblems, trial.x)
+    return [(column, trial.x[column] + step) for (column, step), *others in moves if not others]

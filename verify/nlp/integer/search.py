@@ -7,7 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from verify.nlp.exact.standard_form import StandardForm
-from verify.nlp.integer.assignments import dives, every_assignment, improved, is_better, rounded
+from verify.nlp.integer.assignments import (
+    dives,
+    every_assignment,
+    improved,
+    improved_with_repairs,
+    is_better,
+    rounded,
+)
 from verify.nlp.integer.held import Held
 from verify.nlp.integer.subproblems import Assignment, Subproblems, Trial
 from verify.nlp.integer.verdict import descend, try_neighbours
@@ -26,7 +33,7 @@ from verify.vector import Vector
 from verify.verdicts import Verdict
 
 # Work is counted in trials and IPOPT's iterations, so that results repeat. Moving between
-# neighbours and diving each get this much for each start: about fifteen solves.
+# neighbours, diving and repairing each get this much for each start: about fifteen solves.
 _WORK_PER_START = 250
 _AGREEING_DESCENTS = 3  # once so many end at the best assignment, further ones seldom beat it
 _AGREEING_RELAXATIONS = 4  # once the first so many have one cost, the others would have it too
@@ -116,6 +123,9 @@ class IntegerSearch:
         cutoff = min(map(_cost, ends), default=math.inf)
         for trial in list(dives(subproblems, root, cutoff, work))[-1:]:
             ends.append(improved(subproblems, trial, work))
+        best = min(ends, key=_cost)
+        if best.is_feasible:
+            ends.append(improved_with_repairs(subproblems, best, work))
         others = sorted(subproblems.trials.values(), key=_cost)
         return sorted(ends, key=_cost) + others
 

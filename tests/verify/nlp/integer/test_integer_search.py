@@ -10,7 +10,12 @@ import pytest
 
 from verify.cli.main import main
 from verify.nlp import check_point, find_optima
+from verify.nlp.exact.standard_form import StandardForm
+from verify.nlp.inputs.loading import load
 from verify.nlp.integer import assignments
+from verify.nlp.integer.subproblems import Subproblems
+from verify.nlp.search.solver import Solver
+from verify.verdicts import Tolerances
 
 
 class RandomModel:
@@ -99,6 +104,17 @@ def test_a_dive_meets_an_equality_that_rounding_misses():
     every = np.array(list(itertools.product(range(16), repeat=3)))
     least = ((every[every @ [17, 23, 31] == 256] - 3.3) ** 2).sum(axis=1).min()
     assert find_optima(problem, starts=4)["optima"][0]["objective"] == pytest.approx(least)
+
+
+def test_repairs_swap_the_pairs_of_a_matching():
+    x = cp.Variable((3, 3), boolean=True, name="x")
+    worth = np.array([[1, 5, 0], [5, 1, 0], [0, 0, 1]])
+    rows = [cp.sum(x, axis=0) == 1, cp.sum(x, axis=1) == 1]
+    model = load(cp.Problem(cp.Maximize(cp.sum(cp.multiply(worth, x))), rows))
+    subproblems = Subproblems(Solver(StandardForm(model), "auto", Tolerances(1e-6, 1e-4)))
+    diagonal = subproblems.held_at(np.eye(3).ravel())
+    assert assignments.improved(subproblems, diagonal, work=100).cost == -3
+    assert assignments.improved_with_repairs(subproblems, diagonal, work=100).cost == -11
 
 
 def test_a_model_whose_relaxation_alone_is_feasible():
