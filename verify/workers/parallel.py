@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
+from types import FunctionType
 from typing import TypeVar, cast
 
 from verify import interrupts, process
@@ -47,7 +48,8 @@ def run_cases(
     What all cases share may be bound to the task by `partial`. A stored record is used only if it
     `is_current`.
     """
-    keys = [key_of(f"{_described(task)}{case!r}") for case in cases]
+    name = _described(task)
+    keys = [key_of(f"{name}{case!r}") for case in cases]
     distinct = dict(zip(keys, cases, strict=True))
     with ExitStack() as stack:
         store = store_path and stack.enter_context(closing(Store(store_path)))
@@ -67,10 +69,13 @@ def run_cases(
     return [done[key] for key in keys]
 
 
-def _described(task: Callable[..., object]) -> str:
-    if isinstance(task, partial):
-        return f"{_described(task.func)}{task.args!r}{task.keywords!r}"
-    return f"{task.__module__}.{task.__qualname__}"
+def _described(item: object) -> str:
+    """The same in every process, which a function's own repr is not."""
+    if isinstance(item, partial):
+        return f"{_described(item.func)}{list(map(_described, item.args))}{item.keywords!r}"
+    if isinstance(item, FunctionType):
+        return f"{item.__module__}.{item.__qualname__}"
+    return repr(item)
 
 
 def run_each(

@@ -39,7 +39,13 @@ class Options:
         return AuditOptions(seed, self.effort["max_iterations"], self.tolerances, self.ipopt)
 
     def search(
-        self, model: Model, seed: int, point: Values | None = None, *, may_prove: bool = True
+        self,
+        model: Model,
+        seed: int,
+        point: Values | None = None,
+        *,
+        may_prove: bool = True,
+        gap_tolerance: float | None = None,
     ) -> NlpResult:
         """The descent from `point` joins the optima, so that a proof begins with the best known."""
         time_limit = self.effort["time_limit"] if may_prove else None
@@ -50,7 +56,7 @@ class Options:
             starts=self.effort["starts"],
             seed=seed,
             tolerance=self.tolerances.violation,
-            gap_tolerance=self.tolerances.gap,
+            gap_tolerance=gap_tolerance or self.tolerances.gap,
             ipopt=self.ipopt,
             **proving,
         )

@@ -105,6 +105,9 @@ def worst_first(draws: Iterable[Draw], tolerance: float) -> list[Draw]:
     def badness(draw: Draw) -> tuple[float, ...]:
         is_infeasible = draw["outcome"] == Verdict.INFEASIBLE
         gap = draw["gap"] or 0.0
+        # A loose bound is no mark against a method, but it is all that tells the search's apart.
+        is_loose = draw.get("bound") is not None and draw["outcome"] != Verdict.GLOBALLY_OPTIMAL
+        is_open = draw.get("claim") == "open" or (is_loose and "values" in draw)
         return (
             # Where no feasible point may exist, a failure says little of the method.
             draw["outcome"] == FAILED and draw.get("instance") != "infeasible",
@@ -113,7 +116,7 @@ def worst_first(draws: Iterable[Draw], tolerance: float) -> list[Draw]:
             draw.get("claim") == "missed",
             gap if gap > tolerance else 0.0,
             draw["outcome"] not in (*OPTIMAL, FEASIBLE),
-            draw["outcome"] == Verdict.LOCALLY_OPTIMAL and (draw.get("gap_to_bound") or 0.0),
+            is_open and (draw.get("gap_to_bound") or math.inf),
         )
 
     return sorted((draw for draw in draws if any(badness(draw))), key=badness, reverse=True)

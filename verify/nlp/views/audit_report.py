@@ -42,7 +42,7 @@ def report_files(result: AuditResult, provenance: Provenance) -> dict[str, str |
         *after_conclusion,
         *how_to_repeat(provenance),
     ]
-    contents = page_files("audit", title, on_a_page(parts))
+    contents = page_files("audit", title, on_a_page(parts, provenance))
     contents["audit.csv"] = tables.render_csv(csv_rows(result))
     contents["audit.json"] = files.to_json(result)
     return contents

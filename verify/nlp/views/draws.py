@@ -211,8 +211,8 @@ def _step_checks(found: Sequence[StepCheck]) -> Iterator[Block]:
         faults = [check for check in found if check["method"] == method and is_fault(check)]
         for check in faults:
             finding = check["counterexample"]["finding"] if check["counterexample"] else ""
-            fails = "does not guarantee" if check["kind"] == "guarantee" else "fails"
-            lead = f"In {method}, {check['step']} {fails} the check {check['check']}."
+            fails = "is not guaranteed" if check["kind"] == "guarantee" else "fails"
+            lead = f"For the step {check['step']} of {method}, {check['check']} {fails}."
             yield f"{lead} {finding} {check['note']}"
         if faults:
             yield "This prints the first of these counterexamples with every digit:"
@@ -279,12 +279,13 @@ def worst_draws(result: DrawsResult) -> Iterator[Block]:
 
 def _worst_row(result: DrawsResult, draw: Draw, numbers: list[str]) -> list[str]:
     plain: dict[str, Any] = dict(draw)
+    gap = draw.get(gap_key(result))
     violation = number(draw["max_violation"], ".2g")
     return [
         *_label(result, draw),
         str(draw["draw"]),
         *(number(plain[key], ".8g") for key in numbers),
-        percent(plain.get(gap_key(result)), unit=False),
+        percent(gap and max(gap, 0), unit=False),
         MISSING if draw["outcome"] == FAILED else violation,
         draw["outcome"],
     ]

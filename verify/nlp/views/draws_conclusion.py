@@ -50,7 +50,7 @@ def extent(result: DrawsResult) -> str:
 
 def _share(count: int, total: int) -> str:
     if count == total:
-        return "the one" if total == 1 else f"all {total:,}"
+        return {1: "the one", 2: "both"}.get(total, f"all {total:,}")
     return f"{count:,} of {total:,}" if count else f"none of {total:,}"
 
 
@@ -137,7 +137,7 @@ def _feasibility(draws: Sequence[Draw]) -> str:
     doubtful = sum(draw.get("feasibility_in_doubt", False) for draw in draws)
     feasible = len(draws) - infeasible - counts[FAILED] - doubtful
     if feasible == len(draws):
-        many = f"All {feasible:,} stored points are feasible"
+        many = f"{_capital(_share(feasible, feasible))} stored points are feasible"
         return "The stored point is feasible" if feasible == 1 else many
     kinds = (
         (feasible, "feasible"),

@@ -19,7 +19,7 @@ def report_files(result: DrawsResult) -> dict[str, str | bytes]:
         "methods": f"Audit of {names[0]}",
         "search": f"Optima of {names[0]}",
     }.get(result["kind"], f"Audit of stored results for {names[0]}")
-    contents = page_files(stem, title, on_a_page(_parts(result, title)))
+    contents = page_files(stem, title, on_a_page(_parts(result, title), result["provenance"]))
     contents[f"{stem}.csv"] = tables.render_csv(view.csv_rows(result))
     contents[f"{stem}.json"] = files.to_json(result)
     return contents

@@ -50,7 +50,9 @@ def test_infeasible_and_failed_draws_are_counted_and_in_no_mean(cli, study, chan
     gains = channels.gains(4)
     is_strong = gains[:, 0] > 2
     words = ["--draws", 4, "--starts", 1, "--no-proof", "--jobs", 1, "--format", "json"]
-    status, out, err = cli("audit", "study.py:overspent,crashing", *words)
+    status, out, err = cli("audit", f"{study}:overspent,crashing", *words, "--output", "out")
+    page = (study.parent / "out/audit.html").read_text()
+    assert "study.py, line" in page and str(study.parent) not in page
     result = json.loads(out)
     kept = channels.rate(gains, channels.optimum(gains))[~is_strong]
     for row, outcome in zip(result["summary"], ("infeasible", "failed"), strict=True):

@@ -1,9 +1,14 @@
+import os
 import pickle
 import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import verify
 from verify.errors import InputError
 from verify.nlp import audit_results, find_optima_of_draws
 from verify.nlp.draws import api
@@ -54,6 +59,17 @@ def test_stored_work_is_reused_until_a_file_changes(folder):
     assert run(2) == (1, [850, 474])
     (folder / "beside.py").write_text("SHIFT = 0  # another text, which builds the same model\n")
     assert run(2) == (0, [850, 474])
+
+
+def test_another_process_finds_the_stored_work(folder):
+    find_optima_of_draws("model.py", 2, store="work.sqlite", **CHEAP)
+    program = (
+        "from verify.nlp import find_optima_of_draws as run\n"
+        "run('model.py', 2, store='work.sqlite', starts=1, prove=False, progress=print)"
+    )
+    environment = os.environ | {"PYTHONPATH": str(Path(verify.__file__).parents[1])}
+    printed = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
+    assert printed == "2 2\n"
 
 
 def test_other_results_are_not_taken_for_the_stored_ones(study, saved, channels, tmp_path):

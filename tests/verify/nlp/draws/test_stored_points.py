@@ -1,5 +1,6 @@
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -150,3 +151,13 @@ def test_a_doubtful_axis_needs_the_flag(cli, study, saved, arrays):
 def test_a_missing_name_lists_the_file(study, saved, arrays):
     with pytest.raises(InputError, match=r"gain.*rate"):
         audit_results(study, saved(G=arrays["gain"], p=arrays["p"], rate=arrays["rate"]))
+
+
+def test_the_slack_of_a_proof_costs_no_verdict(saved):
+    """Branch and bound stops 0.005 % above the optimum, and this point is 0.008 % below it."""
+    model = Path(__file__).parents[4] / "examples/power_draws.py"
+    gain = np.array([[10.0, 4.0], [5.0, 3.0]])
+    p = np.array([(11 ** (1 - 8e-5) - 1) / 10, 0])
+    result = audit_results(model, saved(gain=[gain] * 3, p=[p] * 3), draws=1, starts=1)
+    assert column(result, "verdict") == ["globally-optimal"]
+    assert 8e-5 <= result["draws"][0]["gap"] <= 1e-4
