@@ -22,6 +22,7 @@ def main() -> None:
         nl_folder,
         path_following,
         proofs,
+        surface,
     )
     from verify.output.tables import Table, render
 
@@ -30,6 +31,7 @@ def main() -> None:
         "path": path_following.ratios,
         "starts": ipopt.multi_start,
         "proofs": proofs.ratios,
+        "surface": surface.ratios,
         "audit": audit.ratios,
         "draws": draws.ratios,
         "growth": growth.ratios,

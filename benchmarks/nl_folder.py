@@ -14,8 +14,10 @@ import numpy as np
 from verify.nlp import find_optima
 from verify.nlp.inputs.loading import load
 from verify.nlp.local.record import is_optimal
-from verify.nlp.search.symbolic import program_of
+from verify.nlp.search.programs import program_of
+from verify.nlp.search.symbolic import symbolic_program
 from verify.output.tables import Block, Table
+from verify.solver.program import SymbolicProgram
 
 _SMALL = 1_000  # variables plus constraints
 _BEHIND = 1e-6  # of the objective, or of 1 if that is more
@@ -94,7 +96,9 @@ def _plain(path: Path) -> tuple[int, float, float | None, float]:
     model = load(path)
     program, sense = program_of(model), model.objective.sense
     start = np.nan_to_num([variable.initial for variable in model.variables])
-    x, f, g = program.symbols, sense * program.objective_expression, program.constraint_expressions
+    symbolic = program if isinstance(program, SymbolicProgram) else symbolic_program(model)
+    x, g = symbolic.symbols, symbolic.constraint_expressions
+    f = sense * symbolic.objective_expression
     limits = program.lower, program.upper, program.constraint_lower, program.constraint_upper
     began = time.process_time()
     with suppress(RuntimeError):  # CasADi's reader is timed too, where it knows every operator

@@ -13,7 +13,7 @@ import numpy as np
 
 from verify.errors import InputError
 from verify.solver import BuildName
-from verify.solver.program import Buffered, Program
+from verify.solver.program import Buffer, Program
 from verify.vector import Vector
 
 # IPOPT's ApplicationReturnStatus. CasADi reports these names, cyipopt the numbers.
@@ -165,7 +165,7 @@ class _Callbacks:
         return self._goes_on
 
 
-def _of_x(buffer: Buffered) -> Any:
+def _of_x(buffer: Buffer) -> Any:
     point = buffer.inputs[0]
     run = buffer.run
     output = buffer.output

@@ -24,7 +24,13 @@ _OPTIONS = {
 # IPOPT starts up to a hundredth of a range inside it. That must be many floats from the end, at
 # the scale of the end or of 1, or it divides by a slack of zero. Leave bound_frac at its default.
 _LEAST_ROOM = 1e-12
-_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
+QUASI_NEWTON_CONVERGED = "Quasi_Newton_Converged"  # of a solve that is not IPOPT's
+_CONVERGED = (
+    "Solve_Succeeded",
+    "Solved_To_Acceptable_Level",
+    "Search_Direction_Becomes_Too_Small",
+    QUASI_NEWTON_CONVERGED,
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """A model as arrays and functions, with exact sparse first and second derivatives."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,47 +25,23 @@ class Scaling:
 class Program:
     """minimise sense·f(x) subject to lower ≤ x ≤ upper, constraint_lower ≤ g(x) ≤ constraint_upper.
 
-    `sense` is −1 for a maximum. The derivatives are built here, once. The limits and the
-    `parameter_values` are for the maker to set, and may change between solves.
+    `sense` is −1 for a maximum. The limits and the `parameter_values` are for the maker to set, and
+    may change between solves. A subclass supplies the `buffers` and `functions`, which take scaled
+    variables, and the scales among their parameters.
     """
 
-    def __init__(
-        self,
-        symbols: Sequence[ca.SX],
-        objective: ca.SX,
-        bodies: Sequence[ca.SX],
-        sense: float,
-        parameters: Sequence[ca.SX] = (),
-    ) -> None:
-        self.sense = sense
-        self.symbols, self.objective_expression = _column(symbols), objective
-        self.constraint_expressions = _column(bodies)
-        self._build_functions(_column(parameters))
-        self.unscaled = Scaling(np.ones(len(symbols)), np.ones(len(bodies)))
-        self.upper, self.constraint_upper = (np.full(len(v), np.inf) for v in (symbols, bodies))
-        self.lower, self.constraint_lower = -self.upper, -self.constraint_upper
-        self.parameter_values = np.zeros(len(parameters))
+    buffers: Mapping[str, "Buffer"]
 
-    def _build_functions(self, parameters: ca.SX) -> None:
-        """The functions take scaled variables, and the scales among their parameters."""
-        count, rows = self.symbols.numel(), self.constraint_expressions.numel()
-        x, x_scale = ca.SX.sym("x", count), ca.SX.sym("x_scale", count)
-        f_weight, g_weight = ca.SX.sym("f_weight"), ca.SX.sym("g_weight", rows)
-        f, g = ca.substitute(
-            [self.objective_expression, self.constraint_expressions], [self.symbols], [x * x_scale]
-        )
-        f, g = ca.densify(f * f_weight), ca.densify(g * g_weight)
-        inputs = [x, ca.vertcat(parameters, x_scale, f_weight, g_weight)]
-        factor, multipliers = ca.SX.sym("factor"), ca.SX.sym("multipliers", rows)
-        hessian = ca.triu(_hessian(factor * f + ca.dot(multipliers, g), x))
-        self.functions = {
-            "objective": ca.Function("objective", inputs, [f]),
-            "constraints": ca.Function("constraints", inputs, [g]),
-            "gradient": ca.Function("gradient", inputs, [ca.densify(ca.gradient(f, x))]),
-            "jacobian": ca.Function("jacobian", inputs, [_sparse_jacobian(g, x)]),
-            "hessian": ca.Function("hessian", [*inputs, factor, multipliers], [hessian]),
-        }
-        self.buffers = {name: Buffered(function) for name, function in self.functions.items()}
+    def __init__(self, count: int, rows: int, sense: float, parameters: int = 0) -> None:
+        self.sense = sense
+        self.unscaled = Scaling(np.ones(count), np.ones(rows))
+        self.upper, self.constraint_upper = np.full(count, np.inf), np.full(rows, np.inf)
+        self.lower, self.constraint_lower = -self.upper, -self.constraint_upper
+        self.parameter_values = np.zeros(parameters)
+
+    @property
+    def functions(self) -> Mapping[str, ca.Function]:
+        raise NotImplementedError
 
     def parameter_vector(self, scaling: Scaling) -> Vector:
         """The second argument of every function in `functions`."""
@@ -109,7 +85,69 @@ class Program:
         return sparse.csr_array(upper + sparse.triu(upper, k=1).T)
 
 
-class Buffered:
+class SymbolicProgram(Program):
+    """From CasADi's expressions. The derivatives are built here, once."""
+
+    def __init__(
+        self,
+        symbols: Sequence[ca.SX],
+        objective: ca.SX,
+        bodies: Sequence[ca.SX],
+        sense: float,
+        parameters: Sequence[ca.SX] = (),
+    ) -> None:
+        super().__init__(len(symbols), len(bodies), sense, len(parameters))
+        self.symbols, self.objective_expression = _column(symbols), objective
+        self.constraint_expressions = _column(bodies)
+        self._build_functions(_column(parameters))
+
+    @property
+    def functions(self) -> Mapping[str, ca.Function]:
+        return self._functions
+
+    def _build_functions(self, parameters: ca.SX) -> None:
+        count, rows = self.symbols.numel(), self.constraint_expressions.numel()
+        x, x_scale = ca.SX.sym("x", count), ca.SX.sym("x_scale", count)
+        f_weight, g_weight = ca.SX.sym("f_weight"), ca.SX.sym("g_weight", rows)
+        f, g = ca.substitute(
+            [self.objective_expression, self.constraint_expressions], [self.symbols], [x * x_scale]
+        )
+        f, g = ca.densify(f * f_weight), ca.densify(g * g_weight)
+        inputs = [x, ca.vertcat(parameters, x_scale, f_weight, g_weight)]
+        factor, multipliers = ca.SX.sym("factor"), ca.SX.sym("multipliers", rows)
+        hessian = ca.triu(_hessian(factor * f + ca.dot(multipliers, g), x))
+        self._functions = {
+            "objective": ca.Function("objective", inputs, [f]),
+            "constraints": ca.Function("constraints", inputs, [g]),
+            "gradient": ca.Function("gradient", inputs, [ca.densify(ca.gradient(f, x))]),
+            "jacobian": ca.Function("jacobian", inputs, [_sparse_jacobian(g, x)]),
+            "hessian": ca.Function("hessian", [*inputs, factor, multipliers], [hessian]),
+        }
+        self.buffers = {name: Buffered(function) for name, function in self._functions.items()}
+
+
+class Buffer:
+    """A function that `run` evaluates, from the `inputs` to the nonzeros in `output`."""
+
+    inputs: list[Vector]
+    output: Vector
+    run: Callable[[], object]
+    shape: tuple[int, int]
+    rows: Any
+    columns: Any
+
+    def __call__(self, *arguments: Any) -> Vector:
+        """The nonzeros, in memory that the next call overwrites."""
+        for array, argument in zip(self.inputs, arguments, strict=True):
+            array[:] = argument
+        self.run()
+        return self.output
+
+    def matrix(self, nonzeros: Vector) -> sparse.csr_array:
+        return sparse.csr_array((nonzeros, (self.rows, self.columns)), shape=self.shape)
+
+
+class Buffered(Buffer):
     """A CasADi function that reads and writes NumPy memory, far cheaper than an ordinary call."""
 
     def __init__(self, function: ca.Function) -> None:
@@ -122,16 +160,6 @@ class Buffered:
         self.shape = function.size_out(0)
         rows, columns = function.sparsity_out(0).get_triplet()
         self.rows, self.columns = np.array(rows, dtype=int), np.array(columns, dtype=int)
-
-    def __call__(self, *arguments: Any) -> Vector:
-        """The nonzeros, in memory that the next call overwrites."""
-        for array, argument in zip(self.inputs, arguments, strict=True):
-            array[:] = argument
-        self.run()
-        return self.output
-
-    def matrix(self, nonzeros: Vector) -> sparse.csr_array:
-        return sparse.csr_array((nonzeros, (self.rows, self.columns)), shape=self.shape)
 
 
 def _hessian(lagrangian: ca.SX, x: ca.SX) -> ca.SX:

@@ -7,12 +7,12 @@ import numpy as np
 import pyomo.core as pyo
 
 from verify.errors import InputError
-from verify.solver.program import Program
+from verify.solver.program import SymbolicProgram
 from verify.solver.translate import Translator
 from verify.vector import Vector
 
 
-class PyomoProgram(Program):
+class PyomoProgram(SymbolicProgram):
     """x holds the free variables that an active component uses.
 
     After changing bounds or `live` parameters in the model, call `refresh`.

@@ -20,7 +20,7 @@ from verify.nlp.model.model import Model, Objective, Variable
 from verify.nlp.model.operations import OPERATIONS, functions
 from verify.nlp.model.operations.operation import FALLS, Factored
 from verify.nlp.model.tape import Node, Tape
-from verify.nlp.search.symbolic import program_of
+from verify.nlp.search.programs import program_of
 
 # The number of arguments, and the data.
 SHAPES = {

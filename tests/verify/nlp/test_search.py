@@ -213,8 +213,8 @@ def test_the_chance_of_an_unseen_optimum():
 def test_limits_refuse_before_the_work(build):
     with pytest.raises(InputError, match="at most 8,000 starts"):
         find_optima(build(lambda *x: sum(x), 250), starts=10_000)
-    with pytest.raises(InputError, match="1,500 variables inside one"):
-        find_optima(build(lambda *x: sum(x) ** 2, 1501))
+    with pytest.raises(InputError, match="2,100 variables inside one"):
+        find_optima(build(lambda *x: sum(x) ** 2, 2101))
 
 
 @pytest.mark.parametrize(

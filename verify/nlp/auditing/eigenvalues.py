@@ -8,7 +8,7 @@ import numpy as np
 
 from verify.nlp.local.algebra import finite
 from verify.nlp.model.model import Constraint, Model
-from verify.nlp.search.symbolic import program_of
+from verify.nlp.search.programs import program_of
 from verify.vector import Vector
 
 

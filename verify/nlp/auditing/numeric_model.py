@@ -16,8 +16,8 @@ from verify.nlp.measures.violation import WorstViolation
 from verify.nlp.model.model import Constraint, Model, Variable, complex_pairs, sides
 from verify.nlp.model.tape import LINEAR, NONLINEAR
 from verify.nlp.reductions.switches import Switches
+from verify.nlp.search.programs import program_of
 from verify.nlp.search.solver import Solver, cost_change
-from verify.nlp.search.symbolic import program_of
 from verify.vector import Vector
 
 MAX_VARIABLES = 2_000  # the algebra is dense

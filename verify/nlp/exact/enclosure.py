@@ -9,11 +9,12 @@ import numpy as np
 from flint import arb
 from scipy import sparse
 
-from verify.vector import Vector
+from verify.vector import Mask, Vector
 
 EPSILON = float(np.finfo(float).eps)
-_UNDERFLOW = 1e-300  # covers a ball, or a radius, that is too small for a float
+UNDERFLOW = 1e-300  # covers a ball, or a radius, that is too small for a float
 _MOST_DENSE = 100  # rows and columns, up to which dense products cost far less than sparse ones
+_LONG_ROW = 100  # entries, from which a row that is half full is multiplied as a dense one
 
 
 class Enclosure(NamedTuple):
@@ -29,7 +30,7 @@ class Enclosure(NamedTuple):
 def vector_of(balls: Sequence[arb]) -> Enclosure:
     """An exact zero stays exact, and what is no finite float becomes NaN."""
     mid = np.fromiter(map(float, balls), float, len(balls))
-    radius = np.fromiter(map(float, map(arb.rad, balls)), float, len(balls)) + _UNDERFLOW
+    radius = np.fromiter(map(float, map(arb.rad, balls)), float, len(balls)) + UNDERFLOW
     for place in np.flatnonzero(mid == 0).tolist():
         if balls[place].is_zero():
             radius[place] = 0.0
@@ -61,12 +62,31 @@ def congruence(g: Enclosure, w: Enclosure) -> Enclosure:
     )
     if is_dense:
         g, w = (Enclosure(each.mid.toarray(), each.radius.toarray()) for each in (g, w))
+    has_long_rows = not is_dense and _is_long(g.mid).any()
+    product = transposed_product if has_long_rows else _plain_transposed_product
     size = abs(g.mid)
     widened = size + g.radius
-    largest = widened.T @ ((abs(w.mid) + w.radius) @ widened)
-    radius = (1 + rounding) * largest - size.T @ (abs(w.mid) @ size)
-    convert = _compressed if is_dense else sparse.csr_array
-    return Enclosure(convert(g.mid.T @ (w.mid @ g.mid)), convert(radius))
+    largest = product(widened, (abs(w.mid) + w.radius) @ widened)
+    radius = (1 + rounding) * largest - product(size, abs(w.mid) @ size)
+    convert = _compressed if is_dense or has_long_rows else sparse.csr_array
+    return Enclosure(convert(product(g.mid, w.mid @ g.mid)), convert(radius))
+
+
+def _plain_transposed_product(a: Any, b: Any) -> Any:
+    return a.T @ b
+
+
+def transposed_product(a: sparse.csr_array, b: sparse.csr_array) -> Vector:
+    """AᵀB as a dense matrix. The long rows go through BLAS, unless that would spread a NaN."""
+    is_long = _is_long(a) & np.isfinite(a.data.sum() + b.data.sum())
+    long, short = np.flatnonzero(is_long), np.flatnonzero(~is_long)
+    product = (a[short].T @ b[short]).toarray(order="C")
+    product += a[long].toarray().T @ b[long].toarray()
+    return product
+
+
+def _is_long(matrix: sparse.csr_array) -> Mask:
+    return np.diff(matrix.indptr) >= max(_LONG_ROW, matrix.shape[1] / 2)
 
 
 def _compressed(dense: Vector) -> sparse.csr_array:

@@ -10,6 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 from flint import arb
 
+from verify.nlp.exact.chain_rule import ChainRule, is_dense
 from verify.nlp.exact.enclosure import Enclosure, congruence, matrix_of, vector_of
 from verify.nlp.model.operations import KINKED, OPERATIONS
 from verify.nlp.model.operations.operation import CONSTANT_ROUNDING, ONE, ZERO, Derivatives, precise
@@ -30,6 +31,8 @@ class Evaluator:
         self.tape = tape
         self.cost = cost
         self.rows = rows
+        self.is_dense = is_dense(tape)
+        self._dense_gradients: _DenseGradients | None = None
         self._constants = [ZERO] * len(tape.nodes)
         self._steps = []
         self._linear: dict[int, Derivatives] = {}
@@ -72,6 +75,12 @@ class Evaluator:
                     self._linear[place] = found[place]
         return found
 
+    def dense_gradients(self, partials: dict[int, Derivatives]) -> "_DenseGradients":
+        """The partials of any jet will do, since only their pattern and the linear ones count."""
+        if self._dense_gradients is None:
+            self._dense_gradients = _DenseGradients(self.tape, partials, list(self._linear))
+        return self._dense_gradients
+
     @cached_property
     def differentiated(self) -> set[int]:
         """The nodes whose gradients a row or a nonlinear operation needs."""
@@ -80,6 +89,28 @@ class Evaluator:
             if place in needed or not operation.is_linear:
                 needed.update(arguments)
         return needed
+
+
+class _DenseGradients:
+    """For a dense tape, where one ball for each entry of each gradient would be too slow.
+
+    The partial derivatives are still balls. The chain rule joins them in floats with radii.
+    """
+
+    def __init__(self, tape: Tape, partials: dict[int, Derivatives], linear: list[int]) -> None:
+        self._nonlinear = sorted(partials.keys() - set(linear))
+        order = [*linear, *self._nonlinear]
+        edges = [(place, argument) for place in order for argument, _ in partials[place][0]]
+        self.chain_rule = ChainRule(tape, *np.array(edges).T)
+        self._linear_slopes = _slopes_of(partials, linear)
+
+    def entries(self, partials: dict[int, Derivatives]) -> Enclosure:
+        parts = zip(self._linear_slopes, _slopes_of(partials, self._nonlinear), strict=True)
+        return self.chain_rule.enclosed_entries(Enclosure(*map(np.concatenate, parts)))
+
+
+def _slopes_of(partials: dict[int, Derivatives], places: list[int]) -> Enclosure:
+    return vector_of([slope for place in places for _, slope in partials[place][0]])
 
 
 def _exactly(number: float) -> arb:
@@ -100,6 +131,7 @@ class Jet:
         self._cost = evaluator.cost
         self._rows = evaluator.rows
         self._last_hessian: tuple[bytes, Enclosure] | None = None
+        self._last_adjoints: tuple[bytes, dict[int, arb]] | None = None
         self.values = evaluator.values(box)
         self.cost = self.values[evaluator.cost]
 
@@ -186,17 +218,27 @@ class Jet:
     def _partials(self) -> dict[int, Derivatives]:
         return self._evaluator.derivatives(self.values)
 
-    @precise
     def _adjoints(self, multipliers: Vector, radii: Vector | None) -> dict[int, arb]:
+        """The last ones are kept, since a gradient and a Hessian often need the same."""
         radii = np.zeros_like(multipliers) if radii is None else radii
+        key = multipliers.tobytes() + radii.tobytes()
+        if self._last_adjoints is None or self._last_adjoints[0] != key:
+            self._last_adjoints = key, self._reverse_sweep(multipliers, radii)
+        return self._last_adjoints[1]
+
+    @precise
+    def _reverse_sweep(self, multipliers: Vector, radii: Vector) -> dict[int, arb]:
         adjoints = {self._cost: ONE}
         for row in np.flatnonzero((multipliers != 0) | (radii != 0)):
             place = self._rows[row]
             adjoints[place] = adjoints.get(place, ZERO) + arb(multipliers[row], radii[row])
         for place, (slopes, _) in reversed(self._partials.items()):
-            if place in adjoints:
-                for argument, slope in slopes:
-                    adjoints[argument] = adjoints.get(argument, ZERO) + adjoints[place] * slope
+            adjoint = adjoints.get(place)
+            if adjoint is None:
+                continue
+            for argument, slope in slopes:
+                term = adjoint if slope is ONE else adjoint * slope
+                adjoints[argument] = adjoints[argument] + term if argument in adjoints else term
         return adjoints
 
     @cached_property
@@ -223,7 +265,15 @@ class Jet:
             gradients[place] = gradient
         return gradients
 
+    @cached_property
+    def _dense_entries(self) -> Enclosure:
+        return self._evaluator.dense_gradients(self._partials).entries(self._partials)
+
     def stacked(self, places: Iterable[int]) -> Enclosure:
         """The gradients of these nodes, as the rows of a sparse matrix."""
+        if self._evaluator.is_dense:
+            chain_rule = self._evaluator.dense_gradients(self._partials).chain_rule
+            nodes = list(places)
+            return Enclosure(*(chain_rule.stacked(part, nodes) for part in self._dense_entries))
         rows = [self._gradients.get(place, {}) for place in places]
         return matrix_of(rows, len(self._tape.variable_nodes))

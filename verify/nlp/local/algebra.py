@@ -9,12 +9,15 @@ from scipy.sparse.linalg import splu
 
 from verify.nlp.exact.enclosure import EPSILON, Enclosure
 from verify.nlp.exact.standard_form import Indices
+from verify.nlp.local import dense
 from verify.nlp.model.model import ROUNDING
 from verify.vector import Vector
 
 MAX_DENSE_ENTRIES = 2_500_000  # 20 MB, and about a second to factorise
 NEARLY_DEPENDENT = 10 * ROUNDING  # rows that are dependent at an optimum, at its rounding
 _DENSE_RANK = 250_000  # entries; beyond them Gram-Schmidt is too slow
+_LARGE_SYSTEM = 150  # rows; with fewer, any factorisation is quick
+_FULL_SHARE = 0.2  # of the entries: sparse factors of such a matrix fill in anyway
 _GRAM_SHIFT = 1e-14  # lets the factorisation of a singular A·Aᵀ go through
 
 
@@ -104,11 +107,20 @@ def norm_bound(matrix: Any) -> float:
     return float(max(abs(matrix).sum(axis=0).max(), abs(matrix).sum(axis=1).max()))
 
 
+def is_mostly_full(matrix: Any) -> bool:
+    """Whether a large sparse matrix is better off with LAPACK, as a dense model's systems are."""
+    size = matrix.shape[0]
+    return bool(size >= _LARGE_SYSTEM and matrix.nnz > _FULL_SHARE * size**2)
+
+
 def eigenvalues_above(matrix: Any, level: float) -> int:
     """At least so many eigenvalues of a sparse symmetric matrix exceed `level`, which is positive.
 
     K − 2·level·I = LDLᵀ + E with ‖E‖ < level gives K − level·I ≻ LDLᵀ, whose signs are those of D.
     """
+    if sparse.issparse(matrix) and is_mostly_full(matrix):
+        margin = level + dense.eigenvalue_error(matrix.shape[0], norm_bound(matrix))
+        return int(np.sum(dense.eigenvalues(matrix.toarray()) > margin))
     shifted = sparse.csc_array(matrix - 2 * level * sparse.eye_array(matrix.shape[0]))
     try:
         factors = _symmetric_factors(shifted)

@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from verify.nlp.local.algebra import Triplets, largest_in_groups
+from verify.nlp.local.algebra import Triplets, is_mostly_full, largest_in_groups
 from verify.vector import Vector
 
 _DAMPING = 1e-10  # beside entries of 1: far above rounding, and far below any curvature that counts
@@ -64,8 +64,16 @@ class Saddle:
                 if is_dense:
                     return np.linalg.inv(self.matrix + np.diag(diagonal)).__matmul__, not shift
                 shifted = sparse.csc_array(self.matrix + sparse.diags_array(diagonal))
-                return splu(shifted).solve, not shift
+                solve = _dense_solver(shifted) if is_mostly_full(shifted) else splu(shifted).solve
+                return solve, not shift
         return lambda right: np.full_like(right, np.nan), False
+
+
+def _dense_solver(matrix: Any) -> Callable[[Any], Any]:
+    factors, pivots, first_zero_pivot = linalg.lapack.dgetrf(matrix.toarray(), overwrite_a=True)
+    if first_zero_pivot:
+        raise np.linalg.LinAlgError
+    return lambda right: linalg.lu_solve((factors, pivots), right, check_finite=False)
 
 
 def _balance(hessian: Triplets, jacobian: Triplets, scales: Vector) -> Vector:

@@ -12,7 +12,7 @@ from verify.nlp.model.operations import KINKED
 # Limits that keep a model within the memory of an ordinary computer.
 MAX_VARIABLES = 20_000
 MAX_NODES = 1_000_000
-MAX_COUPLED = 1_500  # variables under one nonlinear function, whose Hessian is dense
+MAX_COUPLED = 2_100  # variables under one nonlinear function, whose Hessian is dense
 MAX_DERIVATIVE_TERMS = 50_000_000
 _GRADIENT_TERM_COST = 10  # an entry of a gradient is kept as a ball, and one of a Hessian as floats
 
@@ -55,7 +55,14 @@ class Tape:
         self.supports: list[frozenset[int]] = []  # the columns on which each node depends
         self.variable_nodes: list[int] = []
         self._places: dict[Node, int] = {}
-        self._terms = 0
+        self.most_coupled = 0  # variables under one smooth nonlinear operation
+        self._gradient_terms = 0
+        self._hessian_terms = 0
+
+    @property
+    def symbolic_terms(self) -> int:
+        """In the first two derivatives, if they were written out as expressions."""
+        return self._gradient_terms + self._hessian_terms
 
     def copy(self) -> "Tape":
         twin = Tape()
@@ -200,7 +207,7 @@ class Tape:
         degrees = [self.degrees[i] for i in used]
         supports = [self.supports[i] for i in used]
         support = supports[0] if len(used) == 1 else frozenset[int]().union(*supports)
-        self._terms += _GRADIENT_TERM_COST * len(support)
+        self._gradient_terms += _GRADIENT_TERM_COST * len(support)
         is_multiple = operation == "product" and sum(degrees) <= LINEAR
         if operation == "variable":
             degree, support = LINEAR, frozenset([data])
@@ -210,13 +217,15 @@ class Tape:
             degree = NONLINEAR
             has_hessian = operation not in KINKED and not self.is_draft
             pairs = len(supports[0]) * len(supports[-1]) if has_hessian else 0
-            self._terms += pairs
+            self._hessian_terms += pairs
+            self.most_coupled = max(self.most_coupled, len(support) if has_hessian else 0)
             if pairs > MAX_COUPLED**2:
                 raise TooLarge(f"{MAX_COUPLED:,} variables inside one nonlinear term")
         place = self._places[node] = len(self.nodes)
         if place >= MAX_NODES:
             raise TooLarge(f"{MAX_NODES:,} operations")
-        if self._terms > MAX_DERIVATIVE_TERMS:
+        hessian_entries = min(self._hessian_terms, len(self.variable_nodes) ** 2)
+        if self._gradient_terms + hessian_entries > MAX_DERIVATIVE_TERMS:
             raise TooLarge(f"{MAX_DERIVATIVE_TERMS:,} terms in its derivatives")
         self.nodes.append(node)
         self.degrees.append(degree)

@@ -29,7 +29,7 @@ from verify.nlp.proof.pseudocosts import WHOLE
 from verify.nlp.proof.record import ProofRecord
 from verify.nlp.proof.semidefinite.bound import SemidefiniteBound
 from verify.nlp.proof.tree import MAX_COUPLING, Tree
-from verify.nlp.search.symbolic import program_of
+from verify.nlp.search.programs import program_of
 from verify.precision import precision
 from verify.progress import Progress
 from verify.vector import Vector

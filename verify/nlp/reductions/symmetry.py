@@ -107,7 +107,7 @@ class Slice:
     def __init__(self, source: Model, symmetry: Symmetry, x: Vector, sizes: Vector) -> None:
         tape = source.tape.copy()
         planes = []
-        for normal in _normals(symmetry.tangents(x), sizes):
+        for normal in slice_normals(symmetry.tangents(x), sizes):
             terms = [(normal[i], tape.variable_nodes[i]) for i in np.flatnonzero(normal)]
             body = tape.combine((float(weight), node) for weight, node in terms)
             level = float(normal @ x)
@@ -116,7 +116,7 @@ class Slice:
         self.model = replace(source, tape=tape, constraints=(*source.constraints, *planes))
 
 
-def _normals(tangents: Vector, sizes: Vector) -> Vector:
+def slice_normals(tangents: Vector, sizes: Vector) -> Vector:
     """As rows: an independent set of the tangents, in the metric of the variables' sizes."""
     scaled = tangents / sizes[:, None]
     if not scaled.size or not np.isfinite(scaled).all():

@@ -23,8 +23,8 @@ from verify.nlp.model.intervals import Empty
 from verify.nlp.model.ranges import propagate
 from verify.nlp.scip.doubts import doubt
 from verify.nlp.scip.scaled import is_supported, scaled_model
+from verify.nlp.search.programs import program_of
 from verify.nlp.search.starts import typical_scaling
-from verify.nlp.search.symbolic import program_of
 from verify.verdicts import GAP_TOLERANCE
 
 RESOLUTION = 1e-8  # SCIP's tolerance, in units of the objective's scale

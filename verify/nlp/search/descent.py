@@ -26,7 +26,16 @@ def from_start(
     solver: Solver, start: Vector, max_iterations: int, is_own: bool = False
 ) -> list[Candidate]:
     """Each try from one start. The last is taken as near to an optimum as floats can tell."""
-    *failed, last = solver.from_afar(start, max_iterations, is_own)
+    failed = []
+    if solver.has_cheap_starts:
+        cheap = solver.by_quasi_newton(start)
+        if cheap.has_converged:
+            cheap = solved_accurately(solver, cheap)
+            if cheap.violation <= solver.tolerance:
+                return [cheap]
+        failed.append(cheap)
+    *others, last = solver.from_afar(start, max_iterations, is_own)
+    failed += others
     return [*failed, solved_accurately(solver, last) if last.has_converged else last]
 
 

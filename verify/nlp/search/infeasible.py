@@ -12,8 +12,8 @@ from verify.nlp.local.record import Values
 from verify.nlp.model.intervals import Empty
 from verify.nlp.model.model import Model, Objective, Variable
 from verify.nlp.model.ranges import can_propagate, propagate
+from verify.nlp.search.programs import program_of
 from verify.nlp.search.solver import Candidate, Solver
-from verify.nlp.search.symbolic import program_of
 from verify.solver.ipopt import Ipopt
 from verify.solver.program import Scaling
 from verify.vector import Vector

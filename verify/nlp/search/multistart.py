@@ -58,9 +58,12 @@ class Search:
             done += 1
             progress(done, count + 1)
 
-        self._from_own_point(seed, is_thorough=count > 1)
-        tick()
-        if count > 1:
+        # Without an initial point, plain IPOPT would spend long on leaving a point of zeros.
+        has_own_point = not all(math.isnan(each.initial) for each in self.problem.given.variables)
+        if has_own_point or not self.solver.has_cheap_starts:
+            self._from_own_point(seed, is_thorough=count > 1)
+            tick()
+        if count > len(self._tries):
             self._from_other_starts(draw_starts(self.problem, count, seed), tick)
         if not any(cluster.shows_feasibility for cluster in self._clusters):
             self._seek_feasibility(count, seed)
@@ -86,9 +89,11 @@ class Search:
         self._judge_own(*unconverged)
 
     def _from_other_starts(self, starts: Vector, tick: Callable[[], None]) -> None:
-        wanted = _ITERATION_FACTOR * self._tries[_OWN_START][0].iterations
-        max_iterations = int(np.clip(wanted, _FEWEST_ITERATIONS, _MOST_ITERATIONS))
-        for first in range(1, len(starts), _BATCH):
+        max_iterations = _MOST_ITERATIONS
+        if self._tries:
+            wanted = _ITERATION_FACTOR * self._tries[_OWN_START][0].iterations
+            max_iterations = int(np.clip(wanted, _FEWEST_ITERATIONS, _MOST_ITERATIONS))
+        for first in range(len(self._tries), len(starts), _BATCH):
             batch = [(start, max_iterations) for start in starts[first : first + _BATCH]]
             tries = self._pool.map(from_start, batch, tick)
             self._tries += tries

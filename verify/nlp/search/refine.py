@@ -5,9 +5,11 @@ These are guesses, at a fraction of the cost of `kkt_point.polished`, which serv
 
 import numpy as np
 
+from verify.nlp.exact.standard_form import Indices
 from verify.nlp.local.algebra import Triplets
 from verify.nlp.local.saddle import Saddle
 from verify.nlp.model.model import ROUNDING
+from verify.nlp.reductions.symmetry import slice_normals
 from verify.nlp.search.solver import Candidate, Solver
 from verify.vector import Vector
 from verify.verdicts import WITNESS_DISTANCES
@@ -96,17 +98,34 @@ def _newton(
     )
     places = row_of[jacobian.rows[kept]], column_of[jacobian.columns[kept]]
     slopes = Triplets(*places, program.jacobian_entries(x)[kept], len(rows))
+    if solver.has_cheap_starts:
+        slopes = _with_the_slice(solver, x, free, slopes)
+    no_drift = np.zeros(slopes.height - len(rows))
     system = Saddle(curvature, slopes, solver.problem.scales(x)[free], is_damped=True)
     sizes = solver.problem.sizes(x)[free]
     for _ in range(_MOST_NEWTON_STEPS):
         gradient = program.lagrangian_gradient(x, multipliers)
-        step = -system.solve(np.concatenate([gradient[free], (program.bodies(x) - limits)[rows]]))
+        residuals = (program.bodies(x) - limits)[rows]
+        step = -system.solve(np.concatenate([gradient[free], residuals, no_drift]))
         x[free] += step[: len(free)]
-        multipliers[rows] += step[len(free) :]
+        multipliers[rows] += step[len(free) : len(free) + len(rows)]
         length = abs(step[: len(free)] / sizes).max(initial=0)
         if not FLOAT_NOISE < length < _LONGEST_NEWTON_STEP:
             break
     return bool(length < _CONVERGED)
+
+
+def _with_the_slice(solver: Solver, x: Vector, free: Indices, jacobian: Triplets) -> Triplets:
+    """One more row for each direction of a symmetry, along which Newton's steps would drift."""
+    problem = solver.problem
+    normals = slice_normals(problem.symmetry.tangents(x), problem.sizes(x))[:, free]
+    rows, columns = normals.nonzero()
+    return Triplets(
+        np.concatenate([jacobian.rows, jacobian.height + rows]),
+        np.concatenate([jacobian.columns, columns]),
+        np.concatenate([jacobian.entries, normals[rows, columns]]),
+        jacobian.height + len(normals),
+    )
 
 
 def projected(solver: Solver, candidate: Candidate) -> Candidate:

@@ -1,4 +1,4 @@
-"""The ways in which IPOPT is run on one model. All of this is floating point, and guesswork."""
+"""The ways in which solvers are run on one model. All of this is floating point, and guesswork."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -12,10 +12,12 @@ from verify.nlp.measures.violation import WorstViolation, worst_violation
 from verify.nlp.model.intervals import Empty, Interval
 from verify.nlp.model.model import ROUNDING
 from verify.nlp.model.ranges import propagate
+from verify.nlp.search.programs import program_of
+from verify.nlp.search.quasi_newton import QuasiNewton
 from verify.nlp.search.starts import draw_starts, typical_scaling
-from verify.nlp.search.symbolic import program_of
 from verify.solver import BuildName
 from verify.solver.ipopt import Ipopt, Solve
+from verify.solver.numeric_program import NumericProgram
 from verify.solver.program import Program, Scaling
 from verify.vector import Mask, Vector
 from verify.verdicts import Tolerances
@@ -188,6 +190,20 @@ class Solver:
             if is_good or candidate.has_diverged or not candidate.iterations:
                 break
         return candidates
+
+    @property
+    def has_cheap_starts(self) -> bool:
+        return isinstance(self.program, NumericProgram)
+
+    def by_quasi_newton(self, start: Vector) -> Candidate:
+        """Only for a model that `has_cheap_starts`."""
+        solve = self._quasi_newton.solve(start)
+        return self.evaluate(solve.x, solve)
+
+    @cached_property
+    def _quasi_newton(self) -> QuasiNewton:
+        assert isinstance(self.program, NumericProgram)
+        return QuasiNewton(self.problem, self.program, self.scaling.variables)
 
     def _in_trust_regions(self, x: Vector) -> Candidate:
         """No solve may move a variable by more than its size, so none can lose its way."""

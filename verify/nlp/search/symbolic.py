@@ -1,11 +1,12 @@
-"""A model's tape as a program for IPOPT."""
+"""A model's tape as a program of CasADi's expressions."""
 
 import casadi as ca
-import numpy as np
 
+from verify.errors import InputError
 from verify.nlp.model.model import Model
 from verify.nlp.model.operations import OPERATIONS
-from verify.solver.program import Program
+from verify.nlp.model.tape import MAX_DERIVATIVE_TERMS
+from verify.solver.program import SymbolicProgram
 
 _CODES = {name[3:]: getattr(ca, name) for name in dir(ca) if name.startswith("OP_")}
 
@@ -31,7 +32,13 @@ class Builder:
         return getattr(ca, function)(*given)
 
 
-def program_of(model: Model) -> Program:
+def symbolic_program(model: Model) -> SymbolicProgram:
+    """Without its limits."""
+    if model.tape.symbolic_terms > MAX_DERIVATIVE_TERMS:
+        raise InputError(
+            f"The model has more than {MAX_DERIVATIVE_TERMS:,} terms in its derivatives, which is "
+            "the limit for a search. Check a smaller instance."
+        )
     builder = Builder()
     symbols = ca.vertsplit(ca.SX.sym("x", len(model.variables)))
     symbol_at = dict(zip(model.tape.variable_nodes, symbols, strict=True))
@@ -43,9 +50,4 @@ def program_of(model: Model) -> Program:
             given = [made[argument] for argument in arguments]
             made.append(OPERATIONS[operation].for_casadi(builder, given, data))
     bodies = [made[constraint.body] for constraint in model.constraints]
-    program = Program(symbols, made[model.objective.body], bodies, model.objective.sense)
-    program.lower = np.array([variable.lower for variable in model.variables])
-    program.upper = np.array([variable.upper for variable in model.variables])
-    program.constraint_lower = np.array([constraint.lower for constraint in model.constraints])
-    program.constraint_upper = np.array([constraint.upper for constraint in model.constraints])
-    return program
+    return SymbolicProgram(symbols, made[model.objective.body], bodies, model.objective.sense)

@@ -122,9 +122,9 @@ def test_a_modulus_of_zero_is_two_linear_equalities():
 
 
 def test_a_square_of_a_long_norm_is_within_the_limits_and_the_norm_is_not():
-    x = cp.Variable(1600)
-    assert len(read(cp.norm(x) ** 2).variables) == 1600
-    with pytest.raises(InputError, match="1,500 variables inside one nonlinear term"):
+    x = cp.Variable(2200)
+    assert len(read(cp.norm(x) ** 2).variables) == 2200
+    with pytest.raises(InputError, match="2,100 variables inside one nonlinear term"):
         read(cp.norm(x))
 
 
