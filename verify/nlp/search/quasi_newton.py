@@ -35,7 +35,7 @@ _ENOUGH_DECREASE = 0.25
 _LARGEST_PENALTY = 1e3  # beside slopes of 1; with more, L-BFGS crawls
 _MOST_SUBPROBLEMS = 30  # room for a start that is ten decades off, and then for the multipliers
 _LOOSE = 1e-2  # times the violation: a subproblem need not be solved better than its multipliers
-_LEAST_RESCALING = 0.1  # at one time, since a slope may vanish, as at an inner optimum
+_LEAST_RESCALING = 0.1  # at one time, since a slope may vanish
 _LINE_SEARCH_STEPS = 50  # SciPy's 20 are too few where a penalty sets in steeply
 _OUTSIDE_DOMAIN = 1e3  # in the cost's scale, above the last value: the line search then backtracks
 
@@ -76,6 +76,7 @@ class QuasiNewton:
             previous, violation = violation, lagrangian.update_multipliers(u)
             if iterations >= max_iterations or not np.isfinite(violation):
                 break
+            lagrangian.rescale(u)
             if violation <= _FEASIBLE and tolerance == _STATIONARY:
                 if lagrangian.is_stationary(u, self._bounds):
                     status = QUASI_NEWTON_CONVERGED
@@ -84,7 +85,6 @@ class QuasiNewton:
                     break
             if violation > max(_ENOUGH_DECREASE * previous, _FEASIBLE):
                 lagrangian.penalty = min(_PENALTY_GROWTH * lagrangian.penalty, _LARGEST_PENALTY)
-            lagrangian.rescale(u)
         x = np.clip(coordinates.point(u), program.lower, program.upper)
         multipliers = self._with_those_of_spheres(x, lagrangian.unscaled_multipliers)
         of_bounds = -program.lagrangian_gradient(x, multipliers)
@@ -189,16 +189,26 @@ class _AugmentedLagrangian:
         self.rescale(start)
 
     def rescale(self, u: Vector) -> None:
-        """By the slopes at u, which may be far from those at a start in the wrong units."""
-        program, scales = self._program, self._coordinates.scales
+        """By the slopes at u, which may be far from those at a start in the wrong units.
+
+        Until it has a multiplier, a constraint's scale is at most its limit. Or breaking SINR ≥ 10
+        wholly would cost little, and the beams would fall to zero, where no slope leads back.
+        """
+        program = self._program
         x = self._coordinates.point(u)
+        scales = np.maximum(self._coordinates.scales, abs(x))
         unscaled = finite(self.unscaled_multipliers)
         steepest = finite(abs(program.gradient(x) * scales)).max()
-        self._cost_scale = max(steepest, _LEAST_RESCALING * self._cost_scale) or 1.0
+        is_inside = not unscaled.any()  # then the slope vanishes at the optimum
+        least = _LEAST_RESCALING * self._cost_scale if is_inside else 0.0
+        self._cost_scale = max(steepest, least) or 1.0
         pattern = program.buffers["jacobian"]
         slopes = finite(program.jacobian_entries(x)) * scales[pattern.columns]
         rows = largest_in_groups(pattern.rows, slopes, len(unscaled))
-        rows = self._row_scales = np.maximum(rows, _LEAST_RESCALING * self._row_scales)
+        rows = np.maximum(rows, _LEAST_RESCALING * self._row_scales)
+        for limits in (program.constraint_lower, program.constraint_upper):
+            rows = np.where((limits != 0) & (unscaled == 0), np.minimum(rows, abs(limits)), rows)
+        self._row_scales = rows
         self._weights = 1 / np.r_[program.sense * self._cost_scale, rows]
         self._lower = np.where(self._is_penalised, program.constraint_lower / rows, -np.inf)
         self._upper = np.where(self._is_penalised, program.constraint_upper / rows, np.inf)
