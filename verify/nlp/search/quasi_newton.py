@@ -33,6 +33,7 @@ _FIRST_PENALTY = 10.0
 _PENALTY_GROWTH = 10.0
 _ENOUGH_DECREASE = 0.25
 _LARGEST_PENALTY = 1e3  # beside slopes of 1; with more, L-BFGS crawls
+_FEWEST_SUBPROBLEMS = 20  # one in bad scales must not use up the iterations
 _MOST_SUBPROBLEMS = 30  # room for a start that is ten decades off, and then for the multipliers
 _LOOSE = 1e-2  # times the violation: a subproblem need not be solved better than its multipliers
 _LEAST_RESCALING = 0.1  # at one time, since a slope may vanish
@@ -71,12 +72,19 @@ class QuasiNewton:
         violation = 1.0 if self._is_penalised.any() else 0.0
         for _ in range(_MOST_SUBPROBLEMS):
             tolerance = max(_STATIONARY, _LOOSE * min(violation, 1.0))
-            u, used = self._minimised(lagrangian, u, tolerance, max_iterations - iterations)
+            allowed = max_iterations - iterations
+            if self._is_penalised.any():
+                allowed = min(allowed, max_iterations // _FEWEST_SUBPROBLEMS)
+            u, used = self._minimised(lagrangian, u, tolerance, allowed)
             iterations += used
             previous, violation = violation, lagrangian.update_multipliers(u)
             if iterations >= max_iterations or not np.isfinite(violation):
                 break
+            had_multipliers = lagrangian.unscaled_multipliers.any()
             lagrangian.rescale(u)
+            if had_multipliers and not lagrangian.unscaled_multipliers.any():
+                violation = 1.0  # as at the start
+                continue
             if violation <= _FEASIBLE and tolerance == _STATIONARY:
                 if lagrangian.is_stationary(u, self._bounds):
                     status = QUASI_NEWTON_CONVERGED
@@ -199,9 +207,10 @@ class _AugmentedLagrangian:
         scales = np.maximum(self._coordinates.scales, abs(x))
         unscaled = finite(self.unscaled_multipliers)
         steepest = finite(abs(program.gradient(x) * scales)).max()
-        is_inside = not unscaled.any()  # then the slope vanishes at the optimum
-        least = _LEAST_RESCALING * self._cost_scale if is_inside else 0.0
+        least = _LEAST_RESCALING * self._cost_scale
         self._cost_scale = max(steepest, least) or 1.0
+        if steepest < least:  # the subproblem hardly saw the cost, so its multipliers are noise
+            unscaled = np.zeros_like(unscaled)
         pattern = program.buffers["jacobian"]
         slopes = finite(program.jacobian_entries(x)) * scales[pattern.columns]
         rows = largest_in_groups(pattern.rows, slopes, len(unscaled))
