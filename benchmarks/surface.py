@@ -24,7 +24,7 @@ _USERS = 4
 _ANTENNAS = 4
 _POWER = 0.01  # W
 _NOISE = 1e-12  # W
-_STARTS_BY_SIZE = {100: 32, 250: 1, 500: 1, 1000: 1}
+_STARTS_BY_SIZE = {100: 32, 500: 1, 1000: 1}
 _TOO_MANY = 1100  # elements
 
 
