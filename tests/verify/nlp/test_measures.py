@@ -113,6 +113,37 @@ def test_a_tiny_optimum_is_not_zero(build):
     assert point["gap_to_best"] == pytest.approx(math.exp(5) - 1)
 
 
+@pytest.mark.parametrize("snr", [20, 70])
+@pytest.mark.parametrize("has_a_level", [True, False])
+def test_a_tiny_worst_error_is_not_zero_either(build, snr, has_a_level):
+    def errors(p, q):
+        return exp(-snr * p), exp(-4 * snr * q)
+
+    def worst(p, q):
+        first, second = errors(p, q)
+        return pyo.Expr_if(first >= second, first, second)
+
+    def limits(p, q, *level):
+        return [p + q <= 1, *(t >= error for t in level for error in errors(p, q))]
+
+    point = [0.75, 0.25, math.exp(-0.75 * snr)][: 3 if has_a_level else 2]
+    model = build((lambda p, q, t: t) if has_a_level else worst, len(point), limits, SHARE)
+    result = find_optima(model, point={"x": point}, starts=2, prove=True, time_limit=0.3)
+    assert result["point"]["verdict"] == "not-locally-optimal"
+    assert [optimum["objective"] for optimum in result["optima"]] == pytest.approx(
+        [math.exp(-0.8 * snr)], rel=1e-6, abs=0
+    )
+
+
+def test_a_limit_that_a_variable_holds_must_be_kept_too(build):
+    def rows(a, b, cap):
+        return [(a - b) ** 2 <= cap, cap <= 1e-14, b <= 0.5]
+
+    model = build(lambda a, b, cap: -a, 3, rows)
+    found = check_point(model, {"x": [0.5 + 1.3e-7, 0.5, 1e-14]})
+    assert found["verdict"] == "inconclusive" and "69 % of the limit" in found["reason"]
+
+
 @pytest.mark.parametrize(
     ("cost", "bounds", "x", "words"),
     [

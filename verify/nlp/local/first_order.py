@@ -25,6 +25,7 @@ from verify.nlp.model.model import ROUNDING
 from verify.nlp.reductions.symmetry import Slice
 from verify.vector import Mask, Vector
 
+_SMALL = 0.1  # of its size: a variable below this may have a finer size than was guessed
 _NOISE = 1e-12  # beside the gradient: what least squares leaves where a residual should be zero
 _HUGE = 1 / ROUNDING  # a multiplier this far above the gradient comes from rows that are dependent
 # For multipliers that are not unique, beside a gradient of 1:
@@ -85,17 +86,21 @@ class FirstOrder:
     def sizes_in_constraints(self) -> Vector:
         """The sizes, cut down to where a variable's term is as large as a whole constraint.
 
-        In gain·p ≥ noise, a power of 1e-8 may be all that is needed, whatever its bounds suggest. A
-        constraint with no constant has no size of its own, and says nothing.
+        In gain·p ≥ noise, a power of 1e-8 may be all that is needed, whatever its bounds suggest,
+        and likewise a level of 1e-20 in t ≥ exp(−snr). A constraint that vanishes along with the
+        small variables has no size of its own, and says nothing.
         """
         problem, sizes = self.problem, self.sizes.copy()
         slopes = abs(finite(self.jet.jacobian.mid))
-        constants = abs(problem.constants_in(problem.row_nodes))
-        has_a_size = (constants > 0) & ~problem.is_bound
-        wholes = np.where(has_a_size, constants + slopes @ abs(self.x), np.inf)
+        is_small = abs(self.x) < _SMALL * sizes
+        rest = problem.at(np.where(is_small, 0.0, self.x), with_rounding=True).rows
+        # Where the rest is not defined, as noise/p is not, the small variables surely matter.
+        has_a_size = ~(abs(rest.mid) <= rest.radius) & ~problem.is_bound
+        wholes = finite(abs(rest.mid)) + slopes @ abs(self.x)
+        wholes = np.where(has_a_size & (wholes > 0), wholes, np.inf)
         entries = Triplets.of(slopes)
         np.fmin.at(sizes, entries.columns, wholes[entries.rows] / entries.entries)
-        return sizes
+        return np.where(is_small, sizes, self.sizes)
 
     @cached_property
     def is_differentiable(self) -> bool:

@@ -41,21 +41,21 @@ def objection(
     cost = exact_cost(optimum.problem, x)
     gap = optimum.gap(cost, bound)
     if gap > tolerance:
-        return f"its objective is {percent(gap)} worse"
+        return f"the point's objective is {percent(gap)} worse"
     strict_gap = optimum.strict_gap(cost, bound)
     if strict_gap > tolerance:
-        return f"apart from its constant, its objective is {percent(strict_gap)} worse"
+        return f"apart from its constant, the point's objective is {percent(strict_gap)} worse"
     if not strict_gap >= -tolerance:
-        return "its objective is better, which it can be only by breaking a limit"
+        return "the point's objective is better, which it can be only by breaking a limit"
     if feasible_cost is not None and not abs(optimum.strict_gap(feasible_cost, bound)) <= tolerance:
-        return "its objective is as good only by breaking a limit"
+        return "the point's objective is as good only by breaking a limit"
     if bound is not None and float(optimum.cost - bound) > tolerance * optimum.size_for_a_bound:
         return "the bound leaves room for a better optimum than the best one known"
     share, name = worst_share_of_a_limit(optimum.problem, x)
     if share > _MOST_OF_A_LIMIT:
-        return f"it misses {name} by {percent(share)} of the limit, which large terms hide"
+        return f"the point misses {name} by {percent(share)} of the limit, which large terms hide"
     if optimum.is_zero and not _is_beside_an_optimum(optimum, x, leads_to):
-        return "its objective is worse, and beside an optimum of zero no gap can excuse that"
+        return "the point is worse, and beside an optimum of zero no gap can excuse that"
     return None
 
 

@@ -12,8 +12,10 @@ import numpy as np
 from flint import arb
 
 from verify.nlp.exact.standard_form import StandardForm
+from verify.nlp.measures.violation import row_violations
 from verify.nlp.model.operations.operation import precise
-from verify.vector import Vector
+from verify.vector import Mask, Vector
+from verify.verdicts import VIOLATION_TOLERANCE
 
 _LAST_DIGITS = 1e-14  # of a variable's size: what Newton's method leaves in doubt, in floats
 # With this move, the default gap tolerance asks a point beside an optimum of zero for six digits
@@ -103,8 +105,12 @@ def exact_cost(problem: StandardForm, x: Vector) -> arb:
 @precise
 def _doubt_in_cost(problem: StandardForm, x: Vector) -> float:
     """What the last digits of x and of the model's constants can change. Less than this is zero."""
-    radius = np.minimum(_LAST_DIGITS * problem.sizes(x), 2 * abs(x))
+    radius = np.where(_is_noise(problem, x), 2 * abs(x), _LAST_DIGITS * abs(x))
     radius[(x == problem.lower) | (x == problem.upper)] = 0
+    if len(x) > len(problem.given.variables):  # a variable for a kink has the doubt of its maximum
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], len(x))
+        moves = [abs(problem.lifted(x + way * signs * radius) - x) for way in (1, -1)]
+        radius = np.fmax(radius, np.fmax(*moves))
     for box in (radius, None):  # the box may reach past the edge of a domain
         values = problem.at(x, box, with_rounding=True).values
         terms = problem.cost_terms.items()
@@ -112,3 +118,18 @@ def _doubt_in_cost(problem: StandardForm, x: Vector) -> float:
         if varying.is_finite():
             return float(varying.rad())
     return 0.0
+
+
+def _is_noise(problem: StandardForm, x: Vector) -> Mask:
+    """The entries that are zero but for the last digits of their typical size.
+
+    That size is a guess, so they count only if the point is as feasible with zeros in their place.
+    A level t ≥ exp(−snr) is tiny, and it is not zero.
+    """
+    is_tiny = (x != 0) & (abs(x) <= _LAST_DIGITS * problem.sizes(x))
+    if not is_tiny.any():
+        return is_tiny
+    violations = row_violations(problem, np.where(is_tiny, 0.0, x), VIOLATION_TOLERANCE)
+    needed = problem.columns_in(problem.nodes_of(np.flatnonzero(violations > VIOLATION_TOLERANCE)))
+    is_tiny[needed] = False
+    return is_tiny

@@ -26,6 +26,7 @@ from verify.vector import Vector
 # t·ln(1 + p/t) and its like are not defined at zero. There the variables shrink by this factor.
 _TOWARDS_ZERO = 1e-100
 INTEGRALITY = "the integrality of"  # begins the name of what a fractional integer breaks
+_CANCELLING = 1e-2  # the largest tolerance that a user may give
 
 
 class _Size(NamedTuple):
@@ -106,21 +107,36 @@ def _worst_row(problem: StandardForm, x: Vector, tolerance: float) -> WorstViola
 
 @np.errstate(all="ignore")
 def worst_share_of_a_limit(problem: StandardForm, x: Vector) -> WorstViolation:
-    """The largest excess as a share of its constraint's constant. This is no violation.
+    """The largest excess as a share of its constraint's limit. This is no violation.
 
     Where large terms cancel, as in f₁ − f₀ ≥ 15 kHz at 28 GHz, a point can miss the whole limit
     within the tolerance. A constant or an excess that is only the terms' rounding does not count.
     """
     jet = problem.at(x, with_rounding=True)
     excess = np.where(problem.is_equality, abs(_residuals(jet)), _residuals(jet))
-    constants = abs(problem.constants_in(problem.row_nodes))
     own = [row.constraint < len(problem.given.constraints) for row in problem.rows]
-    rows = np.flatnonzero((excess > 0) & (constants > 0) & np.array(own, bool))
-    if not len(rows):
-        return WorstViolation(0.0, "")
-    rounding = CONSTANT_ROUNDING * _term_sizes(problem, jet, problem.nodes_of(rows))[0]
-    shares = np.where(constants[rows] > rounding, (excess[rows] - rounding) / constants[rows], 0)
-    return WorstViolation(max(float(shares.max()), 0.0), problem.rows[rows[shares.argmax()]].name)
+    rows = np.flatnonzero((excess > 0) & np.array(own, bool))
+    sizes = _term_sizes(problem, jet, problem.nodes_of(rows))[0]
+    worst = WorstViolation(0.0, "")
+    for row, size in zip(rows.tolist(), sizes, strict=True):
+        rounding = CONSTANT_ROUNDING * size
+        # An excess that is large beside the terms is the violation's to judge.
+        if rounding < excess[row] < _CANCELLING * size:
+            limit = _limit_of(problem, jet, row)
+            share = (excess[row] - rounding) / limit if limit > rounding else 0.0
+            worst = max(worst, WorstViolation(share, problem.rows[row].name))
+    return worst
+
+
+def _limit_of(problem: StandardForm, jet: Jet, row: int) -> float:
+    """Its constant or, with none, the terms on the side that is exceeded: `cap` in leak ≤ cap."""
+    node = problem.row_nodes[row]
+    if constant := problem.constants_in([node])[0]:
+        return abs(constant)
+    terms = problem.tape.multiplied_out([(int(np.sign(jet.rows.mid[row])), node)])
+    terms.pop(-1, None)  # constants that cancel
+    values = [float(weight) * float(jet.values[place]) for place, weight in terms.items()]
+    return -sum(value for value in values if value < 0)
 
 
 def _residuals(jet: Jet) -> Vector:

@@ -8,6 +8,7 @@ import numpy as np
 
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.algebra import finite, independent, normalised
+from verify.nlp.local.first_order import FirstOrder
 from verify.nlp.measures.violation import WorstViolation, worst_violation
 from verify.nlp.model.intervals import Empty, Interval
 from verify.nlp.model.model import ROUNDING
@@ -228,6 +229,10 @@ class Solver:
     def from_nearby(self, start: Vector, box: tuple[Vector, Vector] | None = None) -> Candidate:
         """In the scales that the model has at this very point."""
         sizes = np.sqrt(self.problem.scales(start)) * np.sqrt(self.problem.sizes(start))
+        if not self.problem.is_large and np.isfinite(start).all():
+            here = FirstOrder(self.problem, start)
+            finer = here.sizes_in_constraints()
+            sizes = np.where(finer < here.sizes, finer, sizes)
         rows = normalised(finite(self.program.jacobian(start)), sizes)[1]
         change = self.cost_change(start, sizes)
         scaling = Scaling(sizes, rows, change if _SMALLEST_SCALE < change < np.inf else 1.0)
