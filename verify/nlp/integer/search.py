@@ -24,7 +24,7 @@ from verify.nlp.model.operations.operation import precise
 from verify.nlp.reductions.switches import switching_factors
 from verify.nlp.search.infeasible import Infeasible, infeasibility
 from verify.nlp.search.multistart import Search
-from verify.nlp.search.record import SearchResult, StartRecord
+from verify.nlp.search.record import SearchResult, StartRecord, with_outcome
 from verify.nlp.search.solver import Solver
 from verify.nlp.search.starts import draw_starts
 from verify.nlp.search.unbounded import Unbounded
@@ -272,13 +272,7 @@ class IntegerSearch:
                 "enumerated": self._is_enumerated,
             },
         }
-        if self._unbounded:
-            result["outcome"] = "unbounded"
-            result["unbounded"] = self._unbounded
-        elif self._infeasible:
-            result["outcome"] = "infeasible"
-            result["infeasible"] = self._infeasible
-        return result
+        return with_outcome(result, self._unbounded, self._infeasible)
 
     @np.errstate(all="ignore")
     def gap_to_best(self, point: JudgedPoint) -> float | None:

@@ -12,7 +12,7 @@ from verify.nlp.search.clusters import Cluster, Clusters
 from verify.nlp.search.descent import descend_and_judge, from_start, solved_accurately
 from verify.nlp.search.infeasible import Infeasible, infeasibility
 from verify.nlp.search.pool import solver_pool
-from verify.nlp.search.record import SearchResult, StartRecord
+from verify.nlp.search.record import SearchResult, StartRecord, with_outcome
 from verify.nlp.search.solver import Candidate, Solver
 from verify.nlp.search.starts import draw_starts
 from verify.nlp.search.unbounded import Unbounded, along_a_ray, towards_a_pole
@@ -206,13 +206,7 @@ class Search:
             "unseen": unseen([count for count in counts if count]),
             "starts": [self._start(own, optimum_of.get(k)) for k, own in enumerate(self._tries)],
         }
-        if self._unbounded:
-            result["outcome"] = "unbounded"
-            result["unbounded"] = self._unbounded
-        elif self._infeasible:
-            result["outcome"] = "infeasible"
-            result["infeasible"] = self._infeasible
-        return result
+        return with_outcome(result, self._unbounded, self._infeasible)
 
     def _listed(self) -> list[Cluster]:
         """The best is listed whatever its doubts, unless the model has no optimum."""

@@ -41,3 +41,16 @@ class SearchResult(TypedDict):
     integers: NotRequired[Assignments]
     unbounded: NotRequired[Unbounded]
     infeasible: NotRequired[Infeasible]
+
+
+def with_outcome(
+    result: SearchResult, unbounded: Unbounded | None, infeasible: Infeasible | None
+) -> SearchResult:
+    """Of a model that has no optimum, if either was found."""
+    if unbounded:
+        result["outcome"] = "unbounded"
+        result["unbounded"] = unbounded
+    elif infeasible:
+        result["outcome"] = "infeasible"
+        result["infeasible"] = infeasible
+    return result
