@@ -16,7 +16,7 @@ from verify.nlp.auditing.record import AuditResult
 from verify.nlp.draws.commands import flags
 from verify.nlp.inputs.model_file import split_reference
 from verify.nlp.inputs.sources import Sources, watching
-from verify.nlp.provenance import Provenance, provenance
+from verify.nlp.provenance import Provenance, described, provenance
 from verify.nlp.views import audit as view
 from verify.output import files
 
@@ -72,7 +72,8 @@ def _provenance(options: Namespace, sources: Sources) -> Provenance:
     for setting in options.settings or ():
         command += flags(set=setting)
     path, _ = split_reference(options.study)
-    return provenance(command, [path, *emit.inputs_of(options), *sources.files()], sources.taken)
+    read = described([path, *emit.inputs_of(options), *sources.files()])
+    return provenance(command, read, sources.taken)
 
 
 def _show_unfinished(result: AuditResult, options: Namespace, stream: TextIO) -> None:

@@ -26,16 +26,21 @@ class Provenance(TypedDict):
     model_taken: str | None  # completes "the model is taken ..."
 
 
-def provenance(command: Sequence[str], files: Iterable[Path], taken: str | None) -> Provenance:
+def provenance(command: Sequence[str], files: list[InputFile], taken: str | None) -> Provenance:
     ours = f"{VERSION} (code {code_fingerprint()[:12]})"  # which tells one checkout from another
     versions = {"s2fl-verify": ours, "Python": platform.python_version()}
-    distinct = {path.resolve(): path for path in files}
     return {
         "command": list(command),
         "versions": versions | library_versions(),
-        "files": [_described(path) for path in distinct.values() if path.is_file()],
+        "files": files,
         "model_taken": taken,
     }
+
+
+def described(paths: Iterable[Path]) -> list[InputFile]:
+    """As they are now, and each once."""
+    distinct = {path.resolve(): path for path in paths}
+    return [_described(path) for path in distinct.values() if path.is_file()]
 
 
 def _described(path: Path) -> InputFile:

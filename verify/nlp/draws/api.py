@@ -32,6 +32,7 @@ from verify.nlp.inputs.results.reading import StoredResults, read_results
 from verify.nlp.inputs.results.slices import Side
 from verify.nlp.inputs.sources import digest_of, watching
 from verify.nlp.model.model import Model
+from verify.nlp.provenance import described
 from verify.output.files import strict
 from verify.progress import Progress
 from verify.solver import BuildName
@@ -141,7 +142,9 @@ def audit_results(
     head = ["audit", os.fspath(model)]
     head += commands.flags(results=os.fspath(results), reported=reported, draw_axis=draw_axis)
     plan = request.plan("quick" if quick else "results", head, (stored.METHOD,), chosen, load)
-    plan.also_read.append(Path(results))
+    plan.inputs += described([Path(results)])
+    if draws is not None and draws > len(file):
+        plan.notes.append(f"{draws:,} draws were asked for, but the file holds only {len(file):,}.")
     size = _QUICK_BATCH if quick else 1
     batches = [chosen[first : first + size] for first in range(0, len(chosen), size)]
     read_as = (digest_of(Path(results)), reported, draw_axis)
@@ -213,6 +216,7 @@ class _Request:
         )
         job = Job(path, name, methods, self.options, digest, self.given.data, self.settings, files)
         plan = Plan(kind, job, model, sources.taken, head, seed, draws, self.vary, self.values)
+        plan.inputs += described(files.digests)
         with watching(is_quiet=True):
             plan.notes += self._doubts(
                 model, load, len(draws) > 1 and kind in ("methods", "search")

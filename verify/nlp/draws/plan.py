@@ -27,7 +27,7 @@ from verify.nlp.draws.record import (
 from verify.nlp.draws.summary import pairs_of, summary_of, worst_first
 from verify.nlp.inputs.instance import Instance
 from verify.nlp.model.model import Model
-from verify.nlp.provenance import provenance
+from verify.nlp.provenance import InputFile, described, provenance
 from verify.nlp.result import summary_of_model
 from verify.output.files import strict
 from verify.progress import Progress
@@ -56,7 +56,8 @@ class Plan:
     draws: range
     vary: str | None
     values: Sequence[object]  # [None] if nothing is varied
-    also_read: list[Path] = field(default_factory=list)
+    inputs: list[InputFile] = field(default_factory=list)  # as they were when the run began
+    also_read: list[Path] = field(default_factory=list)  # by single draws
     notes: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
 
@@ -95,7 +96,7 @@ class Plan:
         sense = self.model.objective.sense
         draws = [record for across in zip(*by_value, strict=True) for record in across]
         holds = all(map(self._holds, draws)) and not any(map(is_fault, checks))
-        files = [*self.job.files.digests, *self.also_read]
+        files = self.inputs + described(dict.fromkeys(self.also_read))
         return {
             "format": FORMAT,
             "command": self.head[0],
@@ -116,7 +117,7 @@ class Plan:
             "worst": [each for method in methods for each in self._worst(draws, method)],
             "notes": list(dict.fromkeys(self.notes)),
             "errors": list(dict.fromkeys(self.errors)),
-            "provenance": provenance(self._command(), dict.fromkeys(files), self.taken),
+            "provenance": provenance(self._command(), files, self.taken),
             "draws": draws,
         }
 

@@ -153,9 +153,7 @@ def _gaps(result: DrawsResult) -> Table:
         else [MISSING] * 3
         for own in spreads
     ]
-    title = (
-        "The gap of the feasible points to a tight proved bound, or else to the best point known"
-    )
+    title = "The gap to a tight proved bound, or else to the best point known"
     if result["kind"] == "search":
         title = "The gap to the proved bound, where there is one"
     return _table(result, title, ["median (%)", "95th percentile (%)", "worst (%)"], cells)

@@ -3,11 +3,13 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from verify.nlp.draws.record import DrawsResult, Summary
 from verify.nlp.views.draws import gap_key
 from verify.nlp.views.draws_conclusion import of_method
 from verify.output import figures
+from verify.output.tables import counted
 from verify.vector import Vector
 
 _SIZE = (2 * figures.PANEL[0], 0.95 * figures.PANEL[1])
@@ -27,7 +29,53 @@ def _name(result: DrawsResult, method: str) -> str:
     return figures.as_text(names.get(result["kind"], "stored points"))
 
 
-def means_figure(result: DrawsResult) -> tuple[Figure, str]:
+def opening_figure(result: DrawsResult) -> tuple[str, Figure, str] | None:
+    """Its file's name, the figure and its caption. One mean alone would show nothing."""
+    if not any(row["objective"]["draws"] for row in result["summary"]):
+        return None
+    if len(result["summary"]) > 1:
+        return "means", *_means_figure(result)
+    return ("draws", *_draws_figure(result)) if result["kind"] != "quick" else None
+
+
+def _unit(result: DrawsResult) -> str:
+    unit = result["accuracy"]["unit"] if result["accuracy"] else ""
+    return f" ({unit})" if unit else ""
+
+
+def _draws_figure(result: DrawsResult) -> tuple[Figure, str]:
+    figure = Figure(figsize=(_SIZE[0], 0.8 * _SIZE[1]), layout="constrained")
+    axes = figure.subplots()
+    draws = result["draws"]
+    x = [draw["draw"] for draw in draws]
+    if result["kind"] == "search":
+        series = {"best point found": "objective", "proved bound": "bound"}
+        quantity = result["model"]["objective"]
+        caption = "The best objective and the proved bound of each draw."
+    else:
+        series = {"of the best known": "shortfall", "of the proved bound": "shortfall_at_most"}
+        quantity = f"shortfall{_unit(result)}"
+        caption = (
+            "How far each point falls short. Its distance from the global optimum is at least the "
+            "dot, and at most the dash."
+        )
+    marks = ({"marker": "o", "color": _style(0)["color"]}, {"marker": "_", "color": "0.2"})
+    for (label, key), mark in zip(series.items(), marks, strict=True):
+        y = np.array([draw.get(key) for draw in draws], float)
+        if np.isfinite(y).any():
+            axes.plot(x, y, label=label, linestyle="none", markersize=4, **figures.Style(mark))
+    accuracy = result["accuracy"]
+    if accuracy and not accuracy["is_relative"]:
+        axes.axhline(accuracy["amount"], label="claimed accuracy", **_BEST)
+    if missing := result["summary"][0]["objective"]["excluded"]:
+        caption += f" Without a feasible point, {counted(missing, 'draw')} cannot be shown."
+    axes.set_xlabel("draw")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    figures.finish(axes, "", figures.as_text(quantity), legend="beside")
+    return figure, caption
+
+
+def _means_figure(result: DrawsResult) -> tuple[Figure, str]:
     """With its caption. Without a parameter, the methods stand side by side."""
     figure = Figure(figsize=_SIZE, layout="constrained")
     axes = figure.subplots()
@@ -48,12 +96,12 @@ def means_figure(result: DrawsResult) -> tuple[Figure, str]:
     if any(row["objective"]["excluded"] for row in result["summary"]):
         caption += (
             " A hollow marker leaves out the draws counted beside it, which have no feasible "
-            "point. It is then a mean over other draws than the curves around it."
+            "point. It is then a mean over other draws than the curves around it. A marker is "
+            "missing where no draw has one."
         )
     if axes.lines and 0 < _LOG_AXIS_RATIO * axes.dataLim.y0 < axes.dataLim.y1:
         axes.set_yscale("log")
-    unit = result["accuracy"]["unit"] if result["accuracy"] else ""
-    quantity = f"mean {result['model']['objective']}" + (f" ({unit})" if unit else "")
+    quantity = f"mean {result['model']['objective']}{_unit(result)}"
     figures.finish(axes, "", figures.as_text(quantity), legend="beside")
     return figure, caption
 

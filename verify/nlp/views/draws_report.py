@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from verify.nlp.draws.record import DrawsResult
 from verify.nlp.views import draws as view
 from verify.nlp.views.draws_conclusion import conclusion, extent
-from verify.nlp.views.draws_figures import gaps_figure, means_figure
+from verify.nlp.views.draws_figures import gaps_figure, opening_figure
 from verify.nlp.views.repeating import how_to_repeat, on_a_page
 from verify.output import files, tables
 from verify.output.page import page_files
@@ -29,10 +29,9 @@ def _parts(result: DrawsResult, title: str) -> Iterator[Part]:
     yield Heading(f"{title}, on {extent(result)}", level=1)
     yield Notice(conclusion(result), is_good_news=result["passed"])
     yield from map(Notice, result["notes"])
-    has_a_curve = result["kind"] != "quick" or result["vary"]
-    if has_a_curve and any(row["objective"]["draws"] for row in result["summary"]):
-        figure, caption = means_figure(result)
-        yield Figures({"means": figure}, caption)
+    if opening := opening_figure(result):
+        name, figure, caption = opening
+        yield Figures({name: figure}, caption)
     yield from view.means(result)
     yield Heading("Feasibility" if result["kind"] == "quick" else "Gaps and verdicts")
     if gaps := gaps_figure(result):

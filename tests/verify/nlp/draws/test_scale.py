@@ -109,3 +109,4 @@ def test_a_worker_needs_no_sight_of_the_files(folder, monkeypatch):
     monkeypatch.setattr(parallel, "_on_cluster", elsewhere)
     result = find_optima_of_draws(folder / "far/model.py", 1, scheduler="unused", **CHEAP)
     assert objectives(result) == [850]
+    assert [file["source"] for file in result["provenance"]["files"]] == [PYOMO, "SHIFT = 0\n"]

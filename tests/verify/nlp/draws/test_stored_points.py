@@ -1,3 +1,4 @@
+import hashlib
 import json
 import math
 from pathlib import Path
@@ -161,3 +162,12 @@ def test_the_slack_of_a_proof_costs_no_verdict(saved):
     result = audit_results(model, saved(gain=[gain] * 3, p=[p] * 3), draws=1, starts=1)
     assert column(result, "verdict") == ["globally-optimal"]
     assert 8e-5 <= result["draws"][0]["gap"] <= 1e-4
+
+
+def test_the_page_of_stored_points_names_their_file(cli, study, saved, arrays, tmp_path):
+    file = saved(**{name: array[:3] for name, array in arrays.items()})
+    words = ["--draws", 9, "--accuracy", "0.01 nat", "--starts", 1, "--jobs", 1, "--output", "out"]
+    assert cli("audit", study, "--results", file, *words)[0] == 0
+    page = (tmp_path / "out/audit.html").read_text()
+    assert hashlib.sha256(file.read_bytes()).hexdigest() in page and "holds only 3" in page
+    assert (tmp_path / "out/draws.pdf").is_file()
