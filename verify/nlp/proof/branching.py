@@ -51,7 +51,8 @@ class Branching:
                 return split
         shares = self._errors_by_variable(ranges, errors)
         # A whole variable's splits come to an end, and leave no error, so it goes first.
-        first = {j for j in self.integers if shares[j] > _SHARE_OF_INTEGER * max(shares)}
+        notable = _SHARE_OF_INTEGER * max(shares)
+        first = {j for j in self.integers if shares[j] > notable}
         ranked = sorted(
             self.columns, key=lambda j: (j in first, shares[j], self._openness(j, ranges[j]))
         )
