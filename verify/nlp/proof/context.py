@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from verify.nlp.model.model import Model
 from verify.nlp.model.tape import Node
 from verify.nlp.proof.budget import TimeBudget
 from verify.nlp.proof.checker.boxes import Proof, Prover
@@ -20,6 +21,7 @@ _ROUNDING_ERROR = 1e-12  # of the cost itself, which a large added constant may 
 @dataclass(eq=False)
 class Context:
     prover: Prover
+    model: Model  # the prover's
     program: Program  # of the same model, in floating point
     budget: TimeBudget
     cost: float  # of the best point known; infinite if there is none

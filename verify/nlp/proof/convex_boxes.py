@@ -17,11 +17,11 @@ from verify.nlp.proof.checker.forms import Rejected
 from verify.nlp.proof.checker.region import Region
 from verify.nlp.proof.context import Context
 from verify.nlp.proof.convex import Convexity
+from verify.nlp.proof.convex_conflict import MAX_ITERATIONS, ConvexConflict
 from verify.solver.ipopt import Ipopt
 from verify.solver.program import Scaling
 from verify.vector import Vector
 
-_MAX_ITERATIONS = 100  # a convex problem takes some tens
 # An attempt costs about as much as ten boxes. They end once the failures outnumber the successes by
 # more than this. Boxes in which all whole variables are held are counted apart from the others.
 _MAX_FAILURES = 3
@@ -40,6 +40,7 @@ class ConvexBoxes:
         self._context = context
         self._integers = list(context.prover.statement.integers)
         self._failures = {False: 0, True: 0}  # by whether all whole variables are held
+        self._conflict: ConvexConflict | None = None  # compiled once a box needs it
 
     def bound(
         self, region: Region, start: Vector, least: float, cutoff: float
@@ -49,7 +50,7 @@ class ConvexBoxes:
         if self._failures[is_held] > _MAX_FAILURES:
             return None
         found = None
-        with suppress(Empty, Rejected):
+        with suppress(Empty, Rejected, RecursionError):
             found = self._attempt(region, start, _wanted(least, cutoff))
         self._failures[is_held] += 1 if found is None else -1
         return found
@@ -62,7 +63,11 @@ class ConvexBoxes:
         start = np.clip(np.nan_to_num(start), lower, upper)
         solve = self._ipopt.solve(start, self._scaling, (lower, upper))
         context.budget.check_time()
-        if not (solve.converged and context.program.cost(solve.x) > wanted):
+        if not solve.converged:
+            self._conflict = self._conflict or ConvexConflict(context, start)
+            emptied = self._conflict.box(region, start, lower, upper)
+            return ConvexBound(emptied, np.inf, start) if emptied else None
+        if not context.program.cost(solve.x) > wanted:
             return None
         # A copy, since excluding the ends of ranges leaves notes in a region.
         convexity = Convexity(context, solve.x, replace(region, excluded=set()))
@@ -74,7 +79,7 @@ class ConvexBoxes:
 
     @cached_property
     def _ipopt(self) -> Ipopt:
-        return Ipopt(self._context.program, self._context.build, max_iter=_MAX_ITERATIONS)
+        return Ipopt(self._context.program, self._context.build, max_iter=MAX_ITERATIONS)
 
     @cached_property
     def _scaling(self) -> Scaling:

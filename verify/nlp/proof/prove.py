@@ -70,6 +70,7 @@ class Prove:
         is_restated = self.problem.given is not self.problem.model
         given = model_of_rows(self.problem.given)
         is_same = not is_restated and given is self.problem.given
+        self._model = given
         self._program = search.solver.program if is_same else program_of(given)
         self._joined_costs: set[float] = set()  # so that the judge refuses no point twice
         self._found = _NOTHING
@@ -204,6 +205,7 @@ class Prove:
         count = len(self.statement.variables)
         context = Context(
             prover,
+            self._model,
             self._program,
             budget,
             cost=self._cost,

@@ -106,7 +106,7 @@ def _least_violation(solver: Solver, starts: Vector) -> _LeastViolation | None:
     count = len(problem.names)
     if not count or not problem.model.constraints:
         return None
-    elastic = _elastic(problem.model, scaling.constraints)
+    elastic = elastic_model(problem.model, scaling.constraints)
     ipopt = Ipopt(program_of(elastic), solver.build)
     slacks = np.ones(len(elastic.variables) - count)
     wider = Scaling(np.r_[scaling.variables, slacks], scaling.constraints)
@@ -135,7 +135,7 @@ def _least_violation(solver: Solver, starts: Vector) -> _LeastViolation | None:
     return _LeastViolation(candidate, weights)
 
 
-def _elastic(model: Model, scales: Vector) -> Model:
+def elastic_model(model: Model, scales: Vector) -> Model:
     """Minimise the sum of what each constraint must be moved by, in its own scale."""
     tape = model.tape.copy()
     variables = list(model.variables)

@@ -147,6 +147,23 @@ def test_a_convex_relaxation_bounds_a_box_by_its_tangent_plane(build):
     assert "complete" in rules_of(certificate) and checked["gap"] < 1e-4 and checked["boxes"] < 20
 
 
+def test_an_assignment_whose_convex_constraints_conflict_takes_one_box(build):
+    """Three balls, of which a point is to lie in as many as it can. Any two meet, but not all."""
+    centres = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 3)))[0].T
+
+    def rows(*x):
+        for chosen, centre in zip(x, centres, strict=False):
+            distance = pyo.sqrt(sum((v - c) ** 2 for v, c in zip(x[3:], centre, strict=True)))
+            yield distance <= 0.81 + 9 * (1 - chosen)
+
+    cost = lambda *x: 0.01 * sum(v**2 for v in x[3:]) - x[0] - 1.1 * x[1] - 1.2 * x[2]  # noqa: E731
+    model = whole(build(cost, [0.1] * 9, rows, [(0, 1)] * 3 + [(-2, 2)] * 6), 0, 1, 2)
+    certificate = certify(model, starts=1)
+    boxes = certificate["proof"]["boxes"]
+    assert -2.3 < certificate["bound"] < -2.29 and recheck(certificate)["gap"] < 1e-4
+    assert len(boxes) < 16 and not all(from_cost for _, _, from_cost in boxes)
+
+
 @pytest.fixture
 def genuine(build):
     certificate = certify(bowl(build, 0, 1), starts=1)
