@@ -7,6 +7,8 @@ Callers need no branch on integers. Every vector is a point of `solver.problem`,
 from collections.abc import Sequence
 from typing import Protocol
 
+import numpy as np
+
 from verify.errors import InputError
 from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.integer import verdict as integer
@@ -68,6 +70,7 @@ def search_with(solver: Solver, jobs: int | None = 1) -> AnySearch:
     return IntegerSearch(solver) if len(solver.problem.integers) else Search(solver, jobs)
 
 
+@np.errstate(all="ignore")
 def rounding_of(
     solver: Solver,
     point: JudgedPoint,
