@@ -66,6 +66,17 @@ class Branching:
                 return j, value
         return None
 
+    def beside_narrowed(self, before: list[Interval], after: list[Interval]) -> Split | None:
+        """For a box that has nothing to cut, since its steps left a whole variable one value.
+
+        One half of this split is empty. The other is the box, with that value propagated.
+        """
+        for j in sorted(self.integers):
+            low, high = after[j]
+            if low == high and before[j] != after[j]:
+                return j, high + 0.5
+        return None
+
     def _openness(self, j: int, span: Interval) -> tuple[int, float]:
         """Ranks ranges: by their infinite ends; then by relative width if there are none, and else
         by how near to the best point they begin."""

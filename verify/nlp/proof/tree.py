@@ -167,15 +167,21 @@ class Tree:
     ) -> None:
         """Gives the branch its steps. Raises Empty if they close it; else also finds its split."""
         prover = self.context.prover
-        before_steps = replace(region, ranges=region.ranges.copy())
+        first_ranges = region.ranges.copy()
         with self._not_repeated_by_checker():
             relaxed = self._relaxation.solve(region.ranges, cut_rounds, self.cutoff, inherited)
-        self._take(branch, region, Box(relaxed.steps if relaxed else ()))
+        steps = relaxed.steps if relaxed else []
+        if self._has_integers and not steps:
+            # This adds nothing, but has the checker collect the cost's like terms. With the
+            # integers held, there may be no split left that would make up for that.
+            steps = [Step("spread", prover.cost, 1.0)]
+        self._take(branch, region, Box(steps))
         optimum = relaxed.values if relaxed else None
         if relaxed and self._has_integers:
             branch.cuts = relaxed.steps
             start = np.array(relaxed.values[: len(self.x)])
             least, _ = region.ranges[prover.cost]
+            before_steps = replace(region, ranges=first_ranges.copy())
             with self._not_repeated_by_checker():
                 convex = self._convex_boxes.bound(before_steps, start, least, self.cutoff)
             if convex:
@@ -192,6 +198,8 @@ class Tree:
             else:
                 is_bounded = branch.least > -math.inf
                 branch.split = self._branching.split(region.ranges, relaxed, is_bounded)
+            if branch.split is None:
+                branch.split = self._branching.beside_narrowed(first_ranges, region.ranges)
             if optimum:
                 self._look_for_better_point(region, optimum)
 
