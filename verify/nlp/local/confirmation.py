@@ -194,7 +194,8 @@ def _is_rounding_of(here: FirstOrder, point: KktPoint) -> bool:
     """The curvature must hold at the given point too."""
     if not _shares_leading_digits(here, point.x, point.radius):
         return False
-    if np.array_equal(point.x, here.x):
+    is_in_the_box = point.with_rounding and np.all(abs(here.x - point.x) <= point.radius)
+    if is_in_the_box or np.array_equal(point.x, here.x):
         return True
     jet = here.problem.at(here.x, with_rounding=point.with_rounding)
     return second_order(here.problem, point, jet).holds
