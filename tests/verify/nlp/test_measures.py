@@ -135,6 +135,26 @@ def test_a_tiny_worst_error_is_not_zero_either(build, snr, has_a_level):
     )
 
 
+def test_nor_is_a_tiny_level_that_is_maximised(build):
+    model = build(lambda p, t: t, 2, lambda p, t: [t <= exp(-40 / (p + 0.01))], SHARE, pyo.maximize)
+    result = find_optima(model, point={"x": [0.5, 0]}, starts=2, prove=True, time_limit=0.3)
+    assert result["point"]["verdict"] not in ("locally-optimal", "globally-optimal")
+    assert result["point"]["gap_to_best"] == pytest.approx(1)
+
+
+def test_a_norm_exists_at_an_exact_fit(build):
+    model = build(lambda x, y: sqrt((x + y - 0.3) ** 2 + (x - y + 0.1) ** 2), 2)
+    found = check_point(model, {"x": [0.1, 0.2]})
+    assert found["verdict"] != "infeasible" and found["objective"] < 1e-16
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e9])
+def test_the_gap_at_zero_is_in_the_users_own_variables(build, unit):
+    model = build(lambda x: abs(x - unit), 1)
+    found = find_optima(model, point={"x": [1.01 * unit]}, starts=1)["point"]
+    assert found["gap_to_best"] == pytest.approx(1, rel=0.1)
+
+
 def test_a_limit_that_a_variable_holds_must_be_kept_too(build):
     def rows(a, b, cap):
         return [(a - b) ** 2 <= cap, cap <= 1e-14, b <= 0.5]

@@ -132,9 +132,14 @@ class StandardForm:
             raise _OutOfEffort
         if radius is not None:
             return self._jet(map(arb, x, radius), with_rounding)
-        if isinstance(x, np.ndarray):
-            return self._at_floats(tuple(x.tolist()), with_rounding)
-        return self._jet(map(arb, x), with_rounding)
+        if not isinstance(x, np.ndarray):
+            return self._jet(map(arb, x), with_rounding)
+        found = self._at_floats(tuple(x.tolist()), with_rounding)
+        if with_rounding and not found.is_defined:
+            # At an exact fit, the ball about Σ r² reaches below zero, and the norm still exists.
+            exact = self._at_floats(tuple(x.tolist()), False)
+            return exact if exact.is_defined else found
+        return found
 
     @contextmanager
     def within(self, operations: float) -> Iterator[None]:

@@ -81,7 +81,8 @@ class Reference:
         """The least by which a small move of one variable changes the cost; 1 if none does."""
         problem = self.problem
         moves = _MOVE_AT_ZERO * problem.sizes(self.x)
-        columns = sorted(problem.tape.supports[problem.cost_node])
+        given = problem.given  # whose variables come first
+        columns = sorted(given.tape.supports[given.objective.body])
         stride = 1 + len(columns) * len(problem.tape.nodes) // _MOST_OPERATIONS
         changes = [
             self._change(np.where(np.arange(len(moves)) == column, moves, 0))
@@ -93,7 +94,8 @@ class Reference:
     def _change(self, move: Vector) -> float:
         """The larger of both ways, leaving out one that is outside the domain."""
         here = exact_cost(self.problem, self.x)
-        ends = (exact_cost(self.problem, self.x + way * move) for way in (1, -1))
+        points = (self.problem.lifted(self.x + way * move) for way in (1, -1))
+        ends = (exact_cost(self.problem, point) for point in points)
         changes = [abs(float(end - here)) for end in ends if end.is_finite()]
         return max((change for change in changes if self._doubt < change < np.inf), default=0.0)
 
@@ -123,12 +125,13 @@ def _doubt_in_cost(problem: StandardForm, x: Vector) -> float:
 def _is_noise(problem: StandardForm, x: Vector) -> Mask:
     """The entries that are zero but for the last digits of their typical size.
 
-    That size is a guess, so they count only if the point is as feasible with zeros in their place.
+    That size is a guess, so they count only if zeros in their place are as feasible and no worse.
     A level t ≥ exp(−snr) is tiny, and it is not zero.
     """
     is_tiny = (x != 0) & (abs(x) <= _LAST_DIGITS * problem.sizes(x))
     if not is_tiny.any():
         return is_tiny
+    is_tiny &= ~(problem.at(x).gradient.mid * x < 0)
     violations = row_violations(problem, np.where(is_tiny, 0.0, x), VIOLATION_TOLERANCE)
     needed = problem.columns_in(problem.nodes_of(np.flatnonzero(violations > VIOLATION_TOLERANCE)))
     is_tiny[needed] = False
