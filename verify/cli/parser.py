@@ -30,9 +30,10 @@ _NEGATIVE_VALUE = re.compile(r"-\.?\d")
 _OVERVIEW = """\
 Tells whether an optimisation result can be believed. It has two uses.
 
-Check your own model or method (a Pyomo script or an AMPL .nl file):
+Check your own model or method (a cvxpy or Pyomo script, or an AMPL .nl file):
   nlp       find the model's optima from many starts, or judge a point
-  audit     run a path-following method, check its steps, and judge its end
+  audit     run a method, check its steps, and judge its end, on one instance
+            or many; or judge iterates and results that were stored
   certify   prove the model's global optimum, and write the certificate
   recheck   confirm a certificate, with no solver
 
@@ -46,10 +47,9 @@ Check one paper: Le et al., "Wirelessly Powered Federated Learning Networks"
 
 COMMAND --help lists a command's options. It also runs as python -m verify."""
 _EXIT_STATUS = (
-    "Exit status: 0 it ran and the claim holds; 1 the claim does not hold or is unconfirmed, the "
-    "scenario is infeasible, or a gap exceeds --max-gap; 2 bad input, or the output "
-    "cannot be written; 3 a solver left no result; "
-    "4 a fault of this program; 130 interrupted."
+    "Exit status: 0 it ran and the claim holds; 1 the claim does not hold or is unconfirmed, or "
+    "the paper's scenario is infeasible; 2 bad input, or the output cannot be written; 3 there is "
+    "no result, as when nlp finds no optimum; 4 a fault of this program; 130 interrupted."
 )
 
 
@@ -161,6 +161,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _SET_PARAMETER: dict[str, Any] = _OPTIONS["--set"] | {
     "metavar": "NAME=VALUE",
     "help": "override a parameter of the file's functions, as in --set power=0.1; may be repeated",
+}
+_FORMAT_OF_SUMMARY: dict[str, Any] = _OPTIONS["--format"] | {
+    "default": "table",
+    "help": "of what is printed (default: table)",
 }
 _SCENARIO = {"set": None, "device_table": None, "seed": 0, "ipopt": "auto"}
 _PATHS = {
@@ -314,7 +318,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     certify.add_argument("--output", required=True, **_value("FILE", Path, "the certificate"))
     certify.add_argument("--access", **_choice("how devices upload", "fdma", "noma"))
-    _add(certify, scheme=None, draw=None, **_SCENARIO, gap_tolerance=GAP_TOLERANCE, format="table")
+    _add(certify, scheme=None, draw=None, **_SCENARIO, gap_tolerance=GAP_TOLERANCE)
+    certify.add_argument("--format", **_FORMAT_OF_SUMMARY)
     _add(certify, data=None, starts=None, time_limit=None, tolerance=None, jobs=None)
 
     recheck = command("recheck", "confirm a certificate in ball arithmetic, with no solver")
@@ -366,11 +371,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     report.add_argument("--output", required=True, **_value("DIR", Path, "the report's folder"))
     report.add_argument("--quick", action="store_true", help="a preview from few draws")
-    _add(report, draws=None, set=None, seed=0, ipopt="auto", **_PARALLEL, format="table")
+    _add(report, draws=None, set=None, seed=0, ipopt="auto", **_PARALLEL)
+    report.add_argument("--format", **_FORMAT_OF_SUMMARY)
 
     nlp = command(
         "nlp",
-        "multi-start and the local-optimality check for any model",
+        "find the optima of a model in cvxpy, Pyomo or .nl from many starts, or judge a point",
         "A .py file is run as Python, with your rights: use only files that you trust.",
     )
     nlp.add_argument(
@@ -386,7 +392,9 @@ def build_parser() -> argparse.ArgumentParser:
         "--global-bound", action="store_true", help="add SCIP's bound (needs the scip extra)"
     )
     nlp.add_argument(
-        "--prove", action="store_true", help="prove a global bound, by convexity or by a tree"
+        "--prove",
+        action="store_true",
+        help="prove a global bound, by convexity, semidefinite relaxation or branch and bound",
     )
     nlp.add_argument("--set", **_SET_PARAMETER)
     _add(
@@ -406,6 +414,7 @@ def build_parser() -> argparse.ArgumentParser:
     audit = command(
         "audit",
         "run a method, check its convex steps or updates, and judge where it ends",
+        "With --trace or --results, judge points that another program stored. "
         "A .py file is run as Python, with your rights: use only files that you trust.",
     )
     audit.add_argument(

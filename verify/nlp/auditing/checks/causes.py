@@ -113,7 +113,8 @@ def _what_a_problem_lacks(
     if name == "feasible" and checks["tangent"]["holds"] and not numeric.is_linear[rows].all():
         return (
             f"{agrees}what stands for {broken} is no bound, or one on one side only. That is by "
-            "design where a penalty or a line search keeps the iterates near."
+            "design where a penalty or a line search keeps the iterates near. If none is meant, "
+            "look for a lost factor, such as 2, on that constraint's whole slope."
         )
     return (
         "The step allows more than the model does, as penalties and relaxations do by design. If "
