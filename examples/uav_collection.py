@@ -3,7 +3,7 @@ Wireless Sensor Network" (doi:10.1109/LWC.2017.2776922): Algorithm 1, on problem
 
 With the sensors' wake-up schedule given, a UAV's path is to maximise the least share η of its data
 that any sensor delivers. Section III says that the method converges to at least a local optimum.
-Section IV gives the constants. docs/audit.md says what we assumed; we have not seen their code.
+Section IV gives the constants. README.md says what we assumed; we have not seen their code.
 
     python -m verify audit examples/uav_collection.py
 """
