@@ -4,6 +4,7 @@ import ast
 import logging
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, chdir, contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -106,16 +107,18 @@ def builder_of(path: Path, name: str | None, settings: Instance) -> Function | N
 
 
 def _with_line(taken: Taken, text: str | bytes) -> str:
-    """A solve call has its line already. A name gets the last on which the file binds it."""
-    lines = [
-        statement.lineno
-        for statement in (ast.parse(text).body if taken.name else [])
-        if _binds(statement, taken.name)
-    ]
-    return f"{taken.where} (line {lines[-1]})" if lines else taken.where
+    """A solve call has its line already."""
+    line = _last_binding(text, taken.name) if taken.name else None
+    return f"{taken.where} (line {line})" if line else taken.where
 
 
-def _binds(statement: ast.stmt, name: str | None) -> bool:
+@lru_cache(maxsize=1)  # the same file runs for each of many draws
+def _last_binding(text: str | bytes, name: str) -> int | None:
+    lines = [statement.lineno for statement in ast.parse(text).body if _binds(statement, name)]
+    return max(lines, default=None)
+
+
+def _binds(statement: ast.stmt, name: str) -> bool:
     if isinstance(statement, ast.FunctionDef | ast.ClassDef):
         return statement.name == name
     return any(
