@@ -1,8 +1,9 @@
 """Many draws: growth with their number, one draw beside plain IPOPT, and the quick check."""
 
+import resource
+import sys
 import tempfile
 import time
-import tracemalloc
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from verify.verdicts import DEFAULT_TOLERANCES
 _STUDY = Path(__file__).parents[1] / "examples" / "power_draws.py"
 _LINKS = 8
 _SETTINGS = {"links": _LINKS}
-_DRAWS = 20
+_DRAWS = 40
 _STORED = 3000
 
 
@@ -26,9 +27,9 @@ def ratios() -> Iterator[Ratio]:
     """In processor time, on one core."""
     _search(1)  # the imports
     few = _seconds(lambda: _search(_DRAWS))
+    before = _peak_megabytes()
     many = _seconds(lambda: _search(10 * _DRAWS))
-    peaks = [_peak_megabytes(draws) for draws in (_DRAWS, 10 * _DRAWS)]
-    note = f"peak of {peaks[1]:.1f} MB beside {peaks[0]:.1f} MB"
+    note = f"peak memory from {before:.0f} to {_peak_megabytes():.0f} MB"
     yield Ratio(f"nlp on {10 * _DRAWS} draws", many, f"{_DRAWS} draws", few, note)
     building, solving = _plain_ipopt()
     work = "One draw, with one start and its verdict"
@@ -53,12 +54,10 @@ def _search(draws: int) -> None:
     find_optima_of_draws(_STUDY, draws, settings=_SETTINGS, starts=1, prove=False)
 
 
-def _peak_megabytes(draws: int) -> float:
-    tracemalloc.start()
-    _search(draws)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
+def _peak_megabytes() -> float:
+    """Of this process so far, so run this part alone."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def _plain_ipopt() -> tuple[float, float]:
