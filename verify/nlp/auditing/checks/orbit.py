@@ -25,6 +25,7 @@ _LEAST_RADIUS = 1e-6  # in scales; so small a turn changes the merit by its squa
 _LEAST_GAIN = 1e-9  # of the merit; less is the solver's noise
 _WANTED_SLACK = 3  # in scales; more than a turn can give, so that a loose limit still pulls
 _TURNS = 3  # each reaches a right angle at most, and a phase may be off by two
+_OFFSET = 0.5  # in scales; one search starts so far off, as the opposite phase is stationary too
 _MOST_EVALUATIONS = 20  # in one turn; Newton's method on a phase takes five
 _RANK_TOLERANCE = 1e-7  # a beam that is zero but for a solver's noise has no phase
 
@@ -82,6 +83,8 @@ def _admitted_on_orbit(subproblem: Subproblem) -> Vector:
         return at
 
     x = subproblem.x
+    if not built.is_equality.all():
+        x = _least_squares_turn(subproblem, x, misses(~built.is_equality), first_length=_OFFSET)
     for rows in (~built.is_equality, built.is_equality & ~subproblem.uses_auxiliaries):
         for _ in range(_TURNS if rows.any() else 0):
             x = _least_squares_turn(subproblem, x, misses(rows))
@@ -89,8 +92,9 @@ def _admitted_on_orbit(subproblem: Subproblem) -> Vector:
 
 
 def _least_squares_turn(
-    subproblem: Subproblem, x: Vector, misses: Callable[[Vector], Vector]
+    subproblem: Subproblem, x: Vector, misses: Callable[[Vector], Vector], first_length: float = 0
 ) -> Vector:
+    """x itself, unless a turn lessens the misses."""
     directions = _orbit_directions(subproblem, x)
     columns = subproblem.columns
 
@@ -101,11 +105,11 @@ def _least_squares_turn(
 
     found = optimize.least_squares(
         lambda lengths: misses(turned(lengths)),
-        np.zeros(directions.shape[1]),
+        np.full(directions.shape[1], first_length, dtype=float),
         gtol=_SETTLED,
         max_nfev=_MOST_EVALUATIONS,
     )
-    return turned(found.x)
+    return turned(found.x) if np.linalg.norm(found.fun) < np.linalg.norm(misses(x)) else x
 
 
 def _preferred_on_orbit(subproblem: Subproblem) -> Vector:
