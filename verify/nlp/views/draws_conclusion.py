@@ -118,8 +118,8 @@ def _of_stored(result: DrawsResult) -> list[str]:
             f"By our own tolerance of {tolerance}, which is not part of that claim, "
             f"{_outcomes(feasible)}; {distance}.",
         ]
-    which = "" if len(feasible) == len(draws) else " and of the feasible points"
-    second = f"To a tolerance of {tolerance}{which}, {_outcomes(feasible)}."
+    lead = "To" if len(feasible) == len(draws) else "Of the feasible points, to"
+    second = f"{lead} a tolerance of {tolerance}, {_outcomes(feasible)}."
     return [first, second, f"{_capital(distance)}."]
 
 
