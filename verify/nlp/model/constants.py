@@ -33,6 +33,9 @@ def constant_violations(model: Model) -> Iterator[ConstantViolation]:
     for eliminated in model.eliminated:
         if eliminated.is_fixed and math.isfinite(eliminated.variable.initial):
             yield from outside_bounds(eliminated, eliminated.variable.initial)
+        elif eliminated.variable.is_integer and math.isfinite(eliminated.variable.lower):
+            # Unused, it is still infeasible if even its least whole value is out of bounds.
+            yield from outside_bounds(eliminated, math.ceil(eliminated.variable.lower))
     tape = model.tape
     constraints = [each for each in model.constraints if tape.degrees[each.body] == CONSTANT]
     values = _constant_values(tape) if constraints else []

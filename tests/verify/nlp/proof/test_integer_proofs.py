@@ -5,7 +5,9 @@ import itertools
 import json
 import math
 import random
+from contextlib import nullcontext
 
+import cvxpy as cp
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -14,6 +16,9 @@ from verify import InputError
 from verify.nlp import certify, find_optima, recheck
 from verify.nlp.inputs.loading import load
 from verify.nlp.integer.search import IntegerSearch
+from verify.nlp.proof.checker.forms import Rejected
+from verify.nlp.proof.checker.point import EnclosedPoint
+from verify.nlp.proof.checker.statement import statement_of
 from verify.nlp.proof.prospect import prospect
 
 GAINS = np.array([[9.0, 2.0, 14.0, 5.0], [7.0, 6.0, 11.0, 1.0]])  # by user and carrier
@@ -225,6 +230,27 @@ def test_no_tolerance_leaks_through_a_big_m(build):
     rows = lambda z, p: [p + 1e7 * z <= 1e7]  # noqa: E731
     model = whole(build(lambda z, p: -z - 0.1 * p, 2, rows, (0, 1)), 0)
     assert "the point breaks" in rejection(certify(model, starts=1) | {"point": [1.0, 1.0]})
+
+
+@pytest.mark.parametrize(("big", "p", "is_kept"), [(1e12, 1e-4, False), (3.0, 0.0, True)])
+def test_nor_does_the_rounding_of_a_range(build, big, p, is_kept):
+    model = whole(build(lambda z, p: -z, 2, lambda z, p: [p + big * z <= big], (0, 1)), 0)
+    point = EnclosedPoint(statement_of(load(model)), [1.0, p])
+    with nullcontext() if is_kept else pytest.raises(Rejected, match="the point breaks"):
+        assert point.is_exactly_feasible()
+
+
+def test_a_point_where_a_relative_entropy_is_infinite_is_rejected():
+    a, y = cp.Variable(name="a"), cp.Variable(name="y")
+    model = cp.Problem(cp.Minimize(cp.rel_entr(cp.exp(-a), y)))
+    with pytest.raises(Rejected, match="pole"):
+        EnclosedPoint(statement_of(load(model)), [800.0, 0.0])
+
+
+def test_an_unused_integer_needs_a_whole_value_in_its_bounds(build):
+    model = build(lambda x: x**2, 1)
+    model.n = pyo.Var(within=pyo.Integers, bounds=(0.2, 0.8))
+    assert find_optima(model, starts=1)["outcome"] == "infeasible"
 
 
 def test_a_perspective_needs_a_whole_switch():

@@ -6,15 +6,21 @@ variables that are all but zero vanish. Whole variables must be exactly whole, a
 """
 
 from contextlib import suppress
+from functools import cached_property
 from math import inf
 
+from flint import arb
+
 from verify.nlp.model.intervals import Empty, Interval
+from verify.nlp.model.operations import OPERATIONS
+from verify.nlp.model.operations.operation import precise
 from verify.nlp.model.tape import Node
 from verify.nlp.proof.checker.forms import Rejected, require
 from verify.nlp.proof.checker.statement import Limited, Statement
 from verify.verdicts import VIOLATION_TOLERANCE
 
 _NEAR_ZERO = 1e-9  # of a range: a move that lets a variable at zero outweigh the rounding
+_AT_A_POLE = "the point is at a pole"
 _CLOSED_DOMAINS = {
     "asin": (-1.0, 1.0),
     "acos": (-1.0, 1.0),
@@ -36,19 +42,15 @@ class EnclosedPoint:
         try:
             self._here = statement.over([(x, x) for x in point])
             self._nearby = statement.over(self._around(point))
-            self._nearby_if_whole = self._nearby
-            if statement.integers:
-                self._nearby_if_whole = statement.over(self._held(self._around(point), point))
             self._past_zero = statement.over(self._around(point, _NEAR_ZERO))
         except Empty:
             raise Rejected("the model is not defined at the point") from None
         is_finite = all(-inf < low and high < inf for low, high in self._here)
-        require(is_finite, "the point is at a pole")
+        require(is_finite and not any(map(self._is_at_a_pole, statement.nodes)), _AT_A_POLE)
+        self._point = point
         self._vanished = None
         with suppress(Empty):
-            self._vanished = statement.over(
-                self._held(self._around(self._with_zeros(point)), point)
-            )
+            self._vanished = statement.over(self._around(self._with_zeros(point)))
 
     @property
     def objective(self) -> float:
@@ -70,13 +72,35 @@ class EnclosedPoint:
             *(row for node in statement.nodes for row in _domain(node)),
         ]:
             low, high = self._here[limit.node]
-            if low < limit.lower or high > limit.upper:
+            if (low < limit.lower or high > limit.upper) and not self._is_kept_in_balls(limit):
                 require(self._is_tolerated(limit), f"the point breaks {limit.name}")
                 is_exact = False
         return is_exact
 
+    def _is_at_a_pole(self, node: Node) -> bool:
+        """The range of x·ln(x/y) leaves out x > 0 = y, where it is infinite."""
+        if node.operation != "rel_entr":
+            return False
+        x, y = (self._here[place] for place in node.arguments)
+        return x[1] > 0 and not y[1] > 0
+
+    def _is_kept_in_balls(self, limit: Limited) -> bool:
+        """3·n ≤ 6 holds at n = 2, though a range is rounded outward and n has no tolerance."""
+        if not self._statement.integers:
+            return False
+        return limit.lower <= self._balls[limit.node] <= limit.upper
+
+    @cached_property
+    @precise
+    def _balls(self) -> list[arb]:
+        values = list(map(arb, self._point))
+        for name, arguments, data in self._statement.nodes[len(values) :]:
+            operation = OPERATIONS[name]
+            values.append(operation.value(values, arguments, operation.numbers(data, arb)))
+        return values
+
     def _is_tolerated(self, limit: Limited) -> bool:
-        low, high = self._nearby_if_whole[limit.node]
+        low, high = self._nearby[limit.node]
         if limit.lower <= high and low <= limit.upper and self._is_clear(self._nearby, limit.node):
             return True
         if self._vanished is None or not self._is_clear(self._past_zero, limit.node):
@@ -99,10 +123,7 @@ class EnclosedPoint:
         for x, (_, _, lower, upper) in zip(point, self._statement.variables, strict=True):
             move = VIOLATION_TOLERANCE * abs(x) + share_of_range * min(upper - lower, 1)
             box.append((max(x - move, lower), min(x + move, upper)))
-        return box
-
-    def _held(self, box: list[Interval], point: list[float]) -> list[Interval]:
-        """A whole variable does not move, or a big-M constraint would leak by M times as much."""
+        # A whole variable does not move, or a big-M constraint would leak by M times as much.
         for place in self._statement.integers:
             box[place] = point[place], point[place]
         return box
