@@ -191,7 +191,7 @@ def _of_methods(result: DrawsResult) -> list[str]:
     ends = [_ends(method, draws) for method, draws in by_method.items()]
     feasible = list(filter(has_feasible_point, result["draws"]))
     gaps = [
-        f"{gap} for {method}" if len(by_method) > 1 else gap
+        (f"{gap} for {method}" if len(by_method) > 1 else gap) + _hardest_value(result, draws)
         for method, draws in by_method.items()
         if (gap := _gaps(draws))
     ]
@@ -210,11 +210,26 @@ def _of_methods(result: DrawsResult) -> list[str]:
     return [f"On {extent(result)}, {'; '.join(ends)}.", f"{second}.", f"{third}."]
 
 
+def _hardest_value(result: DrawsResult, draws: Sequence[Draw]) -> str:
+    """A median over all values of the parameter can hide the one at which a method does badly."""
+    medians = [
+        (gaps["median"], value)
+        for value in result["values"]
+        if (gaps := gaps_of([draw for draw in draws if draw["value"] == value], "gap"))
+    ]
+    if len(medians) < 2:
+        return ""
+    median, value = max(medians, key=lambda pair: pair[0])
+    if median <= result["tolerances"]["gap"]:
+        return ""
+    return f" (the median is {percent(median)} at {result['vary']} = {value})"
+
+
 def _ends(method: str, draws: Sequence[Draw]) -> str:
     counts = Counter(draw["outcome"] for draw in draws)
     optimal = sum(counts[outcome] for outcome in OPTIMAL)
     runs = "run" if len(draws) == 1 else "runs"
-    said = f"{method} reaches an optimum in {_share(optimal, len(draws))} {runs}"
+    said = f"{method} reaches a local or global optimum in {_share(optimal, len(draws))} {runs}"
     details = [
         f"{counts[outcome]:,} {words}"
         for outcome, words in (

@@ -34,7 +34,7 @@ def test_methods_get_the_same_draws_and_a_page(cli, study, channels, tmp_path):
     assert status == 1
 
     page = (tmp_path / "out/audit.html").read_text()
-    assert page.index("exact reaches an optimum in all 4 runs") < page.index("<img")
+    assert page.index("exact reaches a local or global optimum in all 4 runs") < page.index("<img")
     assert "def first_only" in page and "what build() returns (line 8)" in page
     assert result["provenance"]["files"][0]["sha256"] in page and str(tmp_path) not in page
     assert len(list(csv.DictReader((tmp_path / "out/audit.csv").open()))) == 8
