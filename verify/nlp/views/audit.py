@@ -158,7 +158,7 @@ def _runs(result: AuditResult) -> Table:
             str(place),
             number(run["history"][0], ".5g"),
             number(run["objective"], ".7g"),
-            percent(run["gap"], unit=False),
+            percent(None if run["verdict"] == Verdict.INFEASIBLE else run["gap"], unit=False),
             worst(run),
             iterations(run),
             run["verdict"],
