@@ -85,6 +85,17 @@ def test_the_search_the_trace_and_the_checker_agree_on_it(build):
     assert "the point breaks" in forged["reason"]
 
 
+def test_a_big_m_does_not_swallow_the_noise(build):
+    def rows(p, on):
+        return [1e-9 * p - 40 * on >= 1e-13 - 40, on >= 1]
+
+    model = build(lambda p, on: p, 2, rows, SHARE)
+    model.x[1].domain = pyo.Binary
+    assert check_point(model, {"x": [0, 1]})["verdict"] == "infeasible"
+    best = find_optima(model, starts=1)["optima"][0]
+    assert best["objective"] == pytest.approx(1e-4, rel=0.15)
+
+
 def test_a_fixed_variable_below_a_tiny_bound_breaks_it(build):
     model = build(lambda x: (x - 1) ** 2, 1)
     model.held = pyo.Var(bounds=(1e-9, 1))

@@ -140,9 +140,14 @@ def _limit_of(problem: StandardForm, jet: Jet, row: int) -> float:
 
 
 def _residuals(jet: Jet) -> Vector:
-    """The rows' values, less what the rounding of the model's constants can explain."""
+    """The rows' values, less what the last bit of each constant can explain.
+
+    The proofs allow a constant more doubt than that. Here it would swallow a limit: with x = 1,
+    gain·p ≥ noise − M + M·x keeps a noise of 1e-13 in the last few bits of its constant.
+    """
     rows = jet.rows
-    return np.sign(rows.mid) * np.maximum(abs(rows.mid) - rows.radius, 0)
+    last_bits = rows.radius * (EPSILON / CONSTANT_ROUNDING)
+    return np.sign(rows.mid) * np.maximum(abs(rows.mid) - last_bits, 0)
 
 
 def _by_vanishing_terms(
