@@ -4,6 +4,8 @@ Every x here lists the user's own free variables. Whether a point is feasible is
 say, which asks verify/nlp/measures/.
 """
 
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from verify.errors import InputError
 from verify.nlp.auditing.eigenvalues import EigenvalueRows
 from verify.nlp.auditing.indexing import ABSENT, Indexing
+from verify.nlp.exact.standard_form import StandardForm
 from verify.nlp.local.algebra import finite
 from verify.nlp.measures.violation import WorstViolation
 from verify.nlp.model.model import Constraint, Model, Variable, complex_pairs, sides
@@ -69,6 +72,19 @@ class NumericModel:
         self._eigenvalues = EigenvalueRows(model) if model.matrix_inequalities else None
         if self._eigenvalues:
             self._describe_eigenvalues(self._eigenvalues)
+
+    @cached_property
+    def unboxed(self) -> StandardForm:
+        """Without bounds of the form ±b. On real and imaginary parts they hide a free phase."""
+        variables = tuple(
+            each._replace(lower=-np.inf, upper=np.inf)
+            if each.lower == -each.upper and not each.is_integer
+            else each
+            for each in self.model.variables
+        )
+        if variables == tuple(self.model.variables):
+            return self.problem
+        return StandardForm(replace(self.model, variables=variables))
 
     def _describe_rows(self, model: Model) -> None:
         count = len(model.variables)

@@ -239,6 +239,33 @@ def test_a_step_may_fix_a_free_phase(gain):
     assert kinds(result).get("touches") == (None if gain == 1 else "slip")
 
 
+@pytest.mark.parametrize("weight", [1e4, 1e6])
+def test_a_solvers_noise_under_a_heavy_penalty_is_no_slip(weight):
+    def step(point):
+        x, slack = cp.Variable(2, name="x"), cp.Variable(2, nonneg=True)
+        tangent = 2 * point["x"] @ x - point["x"] @ point["x"]
+        limits = [cp.sum_squares(x) <= 1 + slack[0], tangent >= 1 - slack[1]]
+        return cp.Problem(cp.Minimize(cp.sum_squares(x - TARGET) + weight * cp.sum(slack)), limits)
+
+    result = audited(nearest_point(is_on_circle=True), step, max_iterations=2)
+    assert set(kinds(result).values()) == {"guarantee"}
+
+
+def test_bounds_on_real_and_imaginary_parts_do_not_hide_a_free_phase():
+    m = pyo.ConcreteModel()
+    m.a, m.b = (pyo.Var(range(2), bounds=(-2, 2)) for _ in range(2))
+    m.power = pyo.Constraint(expr=sum(m.a[k] ** 2 + m.b[k] ** 2 for k in range(2)) <= 1)
+    gain = (m.a[0] + 2 * m.a[1]) ** 2 + (m.b[0] + 2 * m.b[1]) ** 2
+    m.gain = pyo.Objective(expr=gain, sense=pyo.maximize)
+
+    def step(_):
+        a, b = cp.Variable(2, name="a"), cp.Variable(2, name="b")
+        limits = [cp.norm(cp.hstack([a, b])) <= 1, b @ TARGET == 0, a @ TARGET >= 0]
+        return cp.Problem(cp.Maximize(a @ TARGET), limits)
+
+    assert all(check["holds"] for check in audited(m, step)["checks"])
+
+
 @pytest.mark.parametrize("is_semidefinite", [True, False])
 def test_a_step_in_a_hermitian_matrix_must_keep_its_cone(is_semidefinite):
     gain = np.array([[2, 1 + 1j], [1 - 1j, 1]])

@@ -47,7 +47,7 @@ def subproblem_at(call: StepCall, numeric: NumericModel, turns: bool) -> Subprob
 
 def _orbit_directions(subproblem: Subproblem, x: Vector) -> Vector:
     """Orthonormal columns: the moves along x's orbit that change none of the held variables."""
-    problem = subproblem.numeric.problem
+    problem = subproblem.numeric.unboxed
     forward, back = problem.reductions.forward(x), problem.reductions.back
     tangents = [
         back(forward + each) - back(forward) for each in problem.symmetry.tangents(forward).T
@@ -142,6 +142,6 @@ def _preferred_on_orbit(subproblem: Subproblem) -> Vector:
 
 
 def _aligned(numeric: NumericModel, x: Vector, to: Vector) -> Vector:
-    reductions = numeric.problem.reductions
-    turned = numeric.problem.symmetry.aligned(reductions.forward(x), reductions.forward(to))
+    reductions = numeric.unboxed.reductions
+    turned = numeric.unboxed.symmetry.aligned(reductions.forward(x), reductions.forward(to))
     return reductions.back(turned)

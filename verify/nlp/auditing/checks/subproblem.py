@@ -48,7 +48,11 @@ class Fit(NamedTuple):
 
     z: Vector
     relaxation: float  # by how much the step's constraints must be relaxed to admit it
-    is_accurate: bool
+    error: float  # the solver's own estimate, which its level shares
+
+    @property
+    def is_accurate(self) -> bool:
+        return self.error <= _TRUSTED_ERROR
 
 
 class Subproblem:
@@ -238,7 +242,7 @@ class Subproblem:
         """At the point, or after a small `move`. Unless `best_rated`, any z that fits will do."""
         centre = self.scaling.centre
         if move is None and not self.has_auxiliaries:
-            return Fit(centre, float(self.residuals(centre).max(initial=0)), is_accurate=True)
+            return Fit(centre, float(self.residuals(centre).max(initial=0)), error=0.0)
         target = np.zeros(len(self.columns)) if move is None else move
         limits = np.zeros(self._is_fixed.sum()), target, 0.0
         if best_rated:
@@ -263,8 +267,8 @@ class Subproblem:
 
     def _fit_of(self, answer: Answer) -> Fit:
         if not answer.has_point:
-            return Fit(self.scaling.centre, np.inf, is_accurate=False)
-        return Fit(self.conic.z(answer), float(answer.v[-1]), answer.error <= _TRUSTED_ERROR)
+            return Fit(self.scaling.centre, np.inf, error=np.inf)
+        return Fit(self.conic.z(answer), float(answer.v[-1]), answer.error)
 
     def merit(self, fit: Fit) -> float:
         """What `fit` minimises: the rating, and the penalty on a relaxation that is no noise."""

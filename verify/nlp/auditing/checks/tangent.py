@@ -27,7 +27,7 @@ _SMALL_MOVE_RATIOS = (0.45, 2)  # the range of its slope over the middle move's
 _LARGE_MOVE_RATIO = 0.6  # the least of the middle move's slope over its own
 _STEEP_SHARE = 1e-2  # of the objective's change over one scale; less is mostly curvature
 _STEEP_DIGITS = 1e-7  # of the objective's value; over the least move, less is rounding
-_LEVEL_DOUBT = 3e-9  # in a level that came from a solve
+_LEVEL_DOUBT = 3e-9  # in a level that came from a solve, beyond the error that it reports
 _TILT = 0.02  # of a direction along a face, so that the linear program has one solution
 _LEAST_LENGTH = 0.1  # of a move in the unit box; a shorter one means that the cone is closed
 _EQUALITY_SLOPE = 1e-4  # what a curved equality may drift by over the least move
@@ -110,9 +110,10 @@ class _Cone:
         """The point's rating, with the doubt about it on the safe side."""
         if not self.has_cost or self._subproblem.level is None:
             return None
-        return self._subproblem.level + side * (
-            _LEVEL_DOUBT if self._subproblem.has_auxiliaries else 0
-        )
+        if not self._subproblem.has_auxiliaries:
+            return self._subproblem.level
+        doubt = _LEVEL_DOUBT + _RESIDUAL_WEIGHT * self._subproblem.here.error
+        return self._subproblem.level + side * doubt
 
     def edges(self, faces: Vector, generator: np.random.Generator) -> Iterator[Vector]:
         """Moves just inside the cone, along each of the faces and both ways."""
@@ -159,8 +160,16 @@ def _slope_allowed(subproblem: Subproblem, cone: _Cone, face: int, radius: float
     # Off the model's feasible set, a surrogate need not agree with the objective.
     if is_cost and np.any(over[:-1][cone.is_flat[:-1]] > _FLAT_SHARE * over[face]):
         return np.nan
+    if is_cost and subproblem.has_auxiliaries and not _is_rated_no_worse(subproblem, z):
+        return np.nan
     residual = subproblem.worst_residual(z, subproblem.level if is_cost else None)
     return float(over[face] - _RESIDUAL_WEIGHT * residual) / radius
+
+
+def _is_rated_no_worse(subproblem: Subproblem, z: Vector) -> bool:
+    """Under a heavy penalty, a slack of −1e-9 gains as much as a move does, so that is added."""
+    doubt = _RESIDUAL_WEIGHT * (subproblem.worst_residual(z) + subproblem.here.error)
+    return subproblem.level_of(z) + doubt <= subproblem.require_level()
 
 
 def _slope_refused(subproblem: Subproblem, cone: _Cone, move: Vector, radius: float) -> float:

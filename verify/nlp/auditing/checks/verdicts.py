@@ -162,7 +162,7 @@ class _Checker:
         """What a step allows breaks the model at any phase. Its other failures are in doubt."""
         examples = [self.checks[name]["counterexample"] for name in names if name != "feasible"]
         is_in_doubt = not all(map(is_relaxation, filter(None, examples)))
-        return is_in_doubt and bool(self._numeric.problem.symmetry)
+        return is_in_doubt and bool(self._numeric.unboxed.symmetry)
 
     def _search_problem(
         self, names: Sequence[CheckName], inputs: Sequence[StepInput], turns: bool
