@@ -4,6 +4,8 @@ A convex solver's last digits must not refute a sound method. So a limit has rea
 its objective is within the gap tolerance of the confirmed optimum that descent from it leads to.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from verify.nlp.auditing.numeric_model import NumericModel
@@ -12,10 +14,11 @@ from verify.nlp.auditing.trajectory import Trajectory
 from verify.nlp.judge import descend_from, judge_point
 from verify.nlp.local.gate import objection
 from verify.nlp.local.incumbent import reference_to
-from verify.nlp.local.record import is_optimal
+from verify.nlp.local.record import JudgedPoint, is_optimal
 from verify.nlp.measures.gap import exact_cost
 from verify.nlp.measures.violation import fractions, whole_values
 from verify.output.tables import percent
+from verify.vector import Vector
 from verify.verdicts import Verdict
 
 _RECENT_ROUNDS = 8  # of a run that does not settle; enough to hold a turn of a cycle
@@ -26,13 +29,12 @@ _UNFINISHED = {
 }
 
 
-def gap_to_close(numeric: NumericModel, run: Run) -> float:
-    """How far the run is from the optimum that it leads to, whatever the objective's constant."""
-    if run["optimum"] is None:
-        return 0.0
+def gap_to_close(numeric: NumericModel, x: Vector, optima: Sequence[JudgedPoint]) -> float:
+    """How far an iterate is from the nearest of these optima, whatever the objective's constant."""
     problem = numeric.problem
-    cost = exact_cost(problem, problem.vector(run["values"]))
-    return reference_to(problem, run["optimum"]).strict_gap(cost)
+    cost = exact_cost(problem, problem.vector(numeric.indexing.named(x)))
+    gaps = (reference_to(problem, optimum).strict_gap(cost) for optimum in optima)
+    return min(gaps, key=abs, default=0.0)
 
 
 def has_reached(run: Run) -> bool:

@@ -55,7 +55,8 @@ def run_all(
     if len(distinct) == 1 < len(starts):
         so_far.notes.append("Every run has the same start, so nothing is known of other starts.")
     finished: dict[int, RunLog] = {}
-    for task, (log, run) in pool.as_completed(run_from, [(starts[k],) for k in distinct]):
+    cases = [(starts[k], so_far.search["optima"]) for k in distinct]
+    for task, (log, run) in pool.as_completed(run_from, cases):
         so_far.seconds["runs"] += log.seconds
         for place in np.flatnonzero(np.equal(twins, distinct[task])).tolist():
             finished[place] = log

@@ -1,6 +1,7 @@
 """The audit's two kinds of work, a run and a step's checks, in this process or in several."""
 
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -17,15 +18,12 @@ from verify.nlp.auditing.runner import RunLog, Runner
 from verify.nlp.auditing.starts import Start
 from verify.nlp.auditing.study import Source, Study, reopened
 from verify.nlp.exact.jet import precise
+from verify.nlp.local.record import JudgedPoint
 from verify.workers.pool import Arguments, Result, Task, WorkerPool
 
 _FIRST_THRESHOLD = 4e-6  # the objective's relative change at which a trajectory is first judged
-_FIRST_MARGIN = (
-    10  # a trajectory judged that early ends only if its gap is so many times under the limit
-)
-_MOST_TIGHTENING = (
-    30  # the threshold falls by at most this factor, so that a trajectory is judged often
-)
+_FIRST_MARGIN = 10  # a run judged that early ends only if its gap is so many times under the limit
+_MOST_TIGHTENING = 30  # the threshold falls by at most this factor, so that a run pauses often
 _HORIZON = 1e4  # rounds; a trajectory that would need more at its present pace has come to rest
 _BREAK_EVEN_SECONDS = 12.0  # each worker must import cvxpy and run the study's file
 
@@ -39,12 +37,15 @@ class AuditContext:
     numeric: NumericModel
 
 
-def run_from(context: AuditContext, start: Start) -> tuple[RunLog, Run]:
+def run_from(
+    context: AuditContext, start: Start, optima: Sequence[JudgedPoint] = ()
+) -> tuple[RunLog, Run]:
     """Run the method until it is at an optimum, or so slow beside its gap that it will never be.
 
-    It is judged whenever its change in a round stays below a threshold. If a gap is left, the
-    threshold is tightened and the run goes on. This needs no search: `hold_against_best` then gives
-    the record its gap to one.
+    It pauses whenever its change in a round stays below a threshold. If a gap is left, the
+    threshold is tightened and the run goes on. A verdict costs a descent, so the run is judged only
+    once it is at rest, or at one of the known `optima`, or at that of its last descent.
+    `hold_against_best` then gives the record its gap to the best.
     """
     options, numeric = context.options, context.numeric
     runner = Runner(context.study, numeric, start)
@@ -53,20 +54,29 @@ def run_from(context: AuditContext, start: Start) -> tuple[RunLog, Run]:
     threshold = _FIRST_THRESHOLD
     until_rest = False
     accepted_gap = tolerance / _FIRST_MARGIN
+
+    def resting_change(gap: float) -> float:
+        return max(gap, tolerance) / _HORIZON
+
+    def rests(gap: float) -> bool:
+        """The factor 2 allows for a gap that has shrunk since the threshold was set."""
+        return until_rest and threshold <= 2 * resting_change(gap)
+
     while True:
         began = time.process_time()
         runner.advance(threshold, options.max_iterations, until_rest)
         log.seconds += time.process_time() - began
-        run = judged(numeric, trajectory, seek_witnesses=runner.has_stopped)
-        gap = gap_to_close(numeric, run)
-        if trajectory.status != "converged" or gap <= accepted_gap or runner.has_stopped:
-            return log, run
-        resting_change = max(gap, tolerance) / _HORIZON
-        # The factor 2 allows for a gap that has shrunk since the threshold was set.
-        if until_rest and threshold <= 2 * resting_change:
-            return log, judged(numeric, trajectory)
-        threshold = max(min(resting_change, threshold / 2), threshold / _MOST_TIGHTENING)
-        until_rest = threshold <= resting_change
+        is_over = trajectory.status != "converged" or runner.has_stopped
+        gap = gap_to_close(numeric, runner.x, optima)
+        seems_at_rest = rests(gap)
+        if is_over or gap <= accepted_gap or seems_at_rest:
+            run = judged(numeric, trajectory, seek_witnesses=runner.has_stopped or seems_at_rest)
+            optima = [run["optimum"]] if run["optimum"] else []
+            gap = gap_to_close(numeric, runner.x, optima)
+            if is_over or gap <= accepted_gap or (seems_at_rest and rests(gap)):
+                return log, run
+        threshold = max(min(resting_change(gap), threshold / 2), threshold / _MOST_TIGHTENING)
+        until_rest = threshold <= resting_change(gap)
         accepted_gap = tolerance
 
 
