@@ -89,9 +89,9 @@ def real_factor():
     return cp.Problem(cp.Minimize(cp.sum_squares(V @ V.T - target)))
 
 
-def split_by_hand():
+def split_by_hand(bound=None):
     m, each = pyo.ConcreteModel(), range(3)
-    m.a, m.b = pyo.Var(each), pyo.Var(each)
+    m.a, m.b = (pyo.Var(each, bounds=bound and (-bound, bound)) for _ in "ab")
     real = [sum(h[n].real * m.a[n] - h[n].imag * m.b[n] for n in each) for h in H]
     imaginary = [sum(h[n].real * m.b[n] + h[n].imag * m.a[n] for n in each) for h in H]
     m.gain = pyo.Objective(expr=sum(z**2 for z in real + imaginary), sense=pyo.maximize)
@@ -111,6 +111,7 @@ def split_by_hand():
         (with_receiver, 1),
         (real_factor, 1),
         (split_by_hand, 1),
+        (lambda: split_by_hand(np.sqrt(POWER)), 1),
     ],
 )
 def test_an_optimum_on_an_orbit_is_confirmed_and_listed_once(model, dimension):
@@ -130,6 +131,7 @@ def test_a_small_term_that_breaks_the_symmetry_is_noticed(weight):
 
 
 def test_a_constraint_that_breaks_it_is_noticed():
+    assert orbit_dimension(split_by_hand(0.9 * np.sqrt(POWER))) == 0
     assert orbit_dimension(gain(limits=lambda w: [cp.real(w[1]) <= 5])) == 0
     assert orbit_dimension(gain(limits=lambda w: [cp.imag(H[0] @ w) == 0])) == 0
 

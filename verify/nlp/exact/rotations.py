@@ -1,6 +1,8 @@
 """The rotations that a model might be invariant under. `symmetries.py` tests them."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -8,10 +10,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from verify.nlp.model.bounds import implied_bounds
+from verify.nlp.model.intervals import EVERYTHING, Empty
 from verify.nlp.model.model import Model
+from verify.nlp.model.ranges import can_propagate
 from verify.nlp.model.tape import LINEAR
 from verify.nlp.reductions.symmetry import Columns, Rotation
 
+_SLACK = 1 + 1e-12  # a bound such as √P is rounded, and so is the range that implies it
 _MOST_MIXED = 16  # columns or rows of a matrix, of which every pair is tried
 _MOST_PAIRED = 8  # real arrays, of which every pair is tried as the two parts of a complex one
 
@@ -37,12 +43,8 @@ class VariableArray(NamedTuple):
 
 
 def blocks_of(model: Model) -> list[VariableArray]:
-    """Its arrays that have no bounds, and those that may be complex ones split by hand."""
-    columns = {
-        variable.name: column
-        for column, variable in enumerate(model.variables)
-        if np.isinf(variable.lower) and np.isinf(variable.upper)
-    }
+    """Its arrays that no bound restricts, and those that may be complex ones split by hand."""
+    columns = {model.variables[column].name: column for column in _unrestricted(model)}
     blocks = []
     for array in model.arrays.values():
         parts = [array.entries, array.imaginary] if array.is_complex else [array.entries]
@@ -52,6 +54,25 @@ def blocks_of(model: Model) -> list[VariableArray]:
             blocks.append(VariableArray(*(each.reshape(array.shape or 1) for each in places)))
     reals = [block.real for block in blocks if block.imaginary is None]
     return blocks + list(_split_by_hand(reals))
+
+
+def _unrestricted(model: Model) -> list[int]:
+    """The columns with no bounds, or with bounds ±b that the constraints imply.
+
+    Authors add −1 ≤ Re θ ≤ 1 beside |θ| = 1. That leaves the feasible set, and its symmetry, alone.
+    """
+    variables = model.variables
+    signed = [j for j, each in enumerate(variables) if 0 < each.upper == -each.lower]
+    boxed = {j for j in signed if np.isfinite(variables[j].upper)}
+    implied = [EVERYTHING] * len(variables)
+    if boxed and model.arrays and can_propagate(model.tape.nodes):
+        opened = tuple(
+            each._replace(lower=-np.inf, upper=np.inf) if j in boxed else each
+            for j, each in enumerate(variables)
+        )
+        with suppress(Empty):
+            implied = implied_bounds(replace(model, variables=opened), model.constraints)
+    return [j for j in signed if max(map(abs, implied[j])) <= _SLACK * variables[j].upper]
 
 
 def _split_by_hand(reals: list[Columns]) -> Iterator[VariableArray]:

@@ -1,7 +1,8 @@
 """Find the rotations that leave a whole model as it is, by tests at random points.
 
-A rotation is a symmetry if its tangent changes neither the objective, nor any constraint, nor any
-bound. That must hold to twelve digits of the terms that cancel, at each of several random points.
+A rotation is a symmetry if its tangent changes neither the objective nor any constraint, and no
+bound restricts its entries. That must hold to twelve digits of the terms that cancel, at each of
+several random points.
 """
 
 from collections.abc import Iterator, Sequence
@@ -38,6 +39,7 @@ class Sampled(Protocol):
 
     given: Model
     is_equality: Mask
+    is_bound: Mask
     lower: Vector
     upper: Vector
 
@@ -179,6 +181,7 @@ class _InvarianceTest:
     def __init__(self, problem: Sampled) -> None:
         self._problem = problem
         self._is_equality = np.r_[False, problem.is_equality]
+        self._is_bound = np.r_[False, problem.is_bound]  # those on a rotated entry are redundant
         self._anywhere = _Samples(problem, on_equalities=False)
         self._on_equalities = _Samples(problem, on_equalities=True)
         self._needs_equalities = False
@@ -209,7 +212,7 @@ class _InvarianceTest:
             mirrored[columns] *= -1
             here, there = (self._problem.at(point) for point in (x, mirrored))
             changes = np.r_[float(here.cost - there.cost), here.rows.mid - there.rows.mid]
-            if not np.all(abs(changes) <= _CANCELS * (abs(slopes) @ abs(x))):
+            if not np.all((abs(changes) <= _CANCELS * (abs(slopes) @ abs(x))) | self._is_bound):
                 return False
         return True
 
@@ -227,4 +230,4 @@ class _InvarianceTest:
         tangent = next(rotation.tangents(sample.x))
         # An equality may hold an entry at zero, and its last digits must not count as a change.
         sizes = np.where(tangent != 0, np.maximum(abs(tangent), self._problem.magnitudes / 100), 0)
-        return sample.slopes @ tangent, abs(sample.slopes) @ sizes
+        return np.where(self._is_bound, 0, sample.slopes @ tangent), abs(sample.slopes) @ sizes
