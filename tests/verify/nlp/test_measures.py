@@ -153,6 +153,12 @@ def test_nor_is_a_tiny_level_that_is_maximised(build):
     assert result["point"]["gap_to_best"] == pytest.approx(1)
 
 
+def test_no_bound_decides_among_objectives_that_underflow(build):
+    model = build(lambda p: exp(-2e3 * p), 1, None, SHARE)
+    result = find_optima(model, point={"x": [0.5]}, starts=1, prove=True, time_limit=0.2)
+    assert result["point"]["verdict"] != "globally-optimal"
+
+
 def test_a_norm_exists_at_an_exact_fit(build):
     model = build(lambda x, y: sqrt((x + y - 0.3) ** 2 + (x - y + 0.1) ** 2), 2)
     found = check_point(model, {"x": [0.1, 0.2]})

@@ -5,6 +5,7 @@ asks whether the objective agrees, in the model as the user wrote it. A verdict 
 not given.
 """
 
+import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -51,6 +52,8 @@ def objection(
         return "the point's objective is as good only by breaking a limit"
     if bound is not None and float(optimum.cost - bound) > tolerance * optimum.size_for_a_bound:
         return "the bound leaves room for a better optimum than the best one known"
+    if bound is not None and 0 < abs(cost) < sys.float_info.min:
+        return "the objective is below the range of floats, where a bound tells nothing apart"
     share, name = worst_share_of_a_limit(optimum.problem, x)
     if share > _MOST_OF_A_LIMIT:
         return f"the point misses {name} by {percent(share)} of the limit, which large terms hide"
