@@ -1,15 +1,14 @@
 import json
-import os
 import warnings
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from verify import process
 from verify.errors import InputWarning
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+process.tune()  # as the command line does, before NumPy loads
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
 

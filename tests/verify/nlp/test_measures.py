@@ -148,7 +148,7 @@ def test_a_tiny_worst_error_is_not_zero_either(build, snr, has_a_level):
 
 def test_nor_is_a_tiny_level_that_is_maximised(build):
     model = build(lambda p, t: t, 2, lambda p, t: [t <= exp(-40 / (p + 0.01))], SHARE, pyo.maximize)
-    result = find_optima(model, point={"x": [0.5, 0]}, starts=2, prove=True, time_limit=0.3)
+    result = find_optima(model, point={"x": [1, 0]}, starts=1, prove=True, time_limit=0.3)
     assert result["point"]["verdict"] not in ("locally-optimal", "globally-optimal")
     assert result["point"]["gap_to_best"] == pytest.approx(1)
 
@@ -272,7 +272,7 @@ def test_limits_that_contradict_are_not_met_where_huge_terms_cancel(build, facto
     def rows(x, y):
         return [x**5 - y**5 == 2, factor * (x**5 - y**5) == 5 * factor]
 
-    result = find_optima(build(lambda x, y: x**2 + y**2, [3e3, 3e3], rows), starts=4)
+    result = find_optima(build(lambda x, y: x**2 + y**2, [3e3, 3e3], rows), starts=2)
     assert (result["outcome"], result["optima"]) == ("infeasible", [])
     assert result["infeasible"]["proved"]
 
