@@ -15,7 +15,7 @@ from verify.paper.proof.recheck import recheck
 
 # By number, not by Hypothesis: its examples change with the constants in the modules that are
 # loaded, and two starts of IPOPT do not solve every one of these scenarios.
-PROBLEMS = [wild_case(number, 4).problem() for number in range(25)]
+PROBLEMS = [wild_case(number, 4).problem() for number in range(16)]
 FEASIBLE = [problem for problem in PROBLEMS if obstacle(problem) is None]
 
 

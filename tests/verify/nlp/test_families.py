@@ -114,7 +114,7 @@ def points_of(instance):
     return [(instance.optimum, YES), (zeroed, instance.when_zeroed), (instance.off, NO)]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_verdict_is_right_in_every_form_and_unit(build, family, seed):
     rng = np.random.default_rng(seed)

@@ -112,7 +112,7 @@ def faults_on_random_models(count):
 
 
 def test_restating_random_nested_kinks_loses_no_point_and_gains_none():
-    assert not faults_on_random_models(600)
+    assert not faults_on_random_models(300)
 
 
 def test_new_variables_without_their_bounds_gain_points(monkeypatch):

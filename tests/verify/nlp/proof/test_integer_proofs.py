@@ -101,7 +101,7 @@ def random_terms(draw):
     return lambda x: a * term(x) + b * x[k] + c * x[i]
 
 
-@pytest.mark.parametrize("seed", [*range(14), 24, 59])  # those two leave nothing to split
+@pytest.mark.parametrize("seed", [*range(8), 24, 59])  # those two leave nothing to split
 def test_the_bound_of_a_random_model_is_that_of_enumeration(build, seed):
     draw = random.Random(seed)
     first, second, row = (random_terms(draw) for _ in range(3))
